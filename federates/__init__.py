@@ -1,0 +1,1 @@
+"""The HELICS processes of a run, the wire format between them, and the launcher."""

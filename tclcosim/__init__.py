@@ -1,0 +1,1 @@
+"""Co-simulation of a five-minute market for air conditioners."""

@@ -1,0 +1,93 @@
+"""The two-state house, equation (3), and its thermostat, equation (4).
+
+Every array has one entry per house along its first axis.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+class Envelope(NamedTuple):
+    """Equivalent thermal parameters: conductances in Btu/(h °F) and heat capacities in Btu/°F."""
+
+    ua: Floats
+    mass_conductance: Floats
+    air_capacity: Floats
+    mass_capacity: Floats
+
+
+class Dynamics(NamedTuple):
+    """One step of `x' = transition @ x + (drive_on if running else drive_off)`, x = (air, mass) in °F."""
+
+    transition: Floats  # (houses, 2, 2)
+    drive_off: Floats  # (houses, 2)
+    drive_on: Floats  # (houses, 2)
+
+    def advance(self, state_f: Floats, running: Bools) -> Floats:
+        """The state (houses, 2) one step later."""
+        return _apply(self.transition, state_f[:, 0], state_f[:, 1]) + np.where(
+            running[:, None], self.drive_on, self.drive_off
+        )
+
+
+class ThermalModel:
+    """Equation (3) solved exactly over a step in which weather and heat gains are constant."""
+
+    def __init__(self, envelope: Envelope, step_s: float) -> None:
+        ua, hm, ca, cm = np.broadcast_arrays(*(np.atleast_1d(np.asarray(v, float)) for v in envelope))
+        if not all(np.all(np.isfinite(v) & (v > 0)) for v in (ua, hm, ca, cm)):
+            raise ValueError("conductances and heat capacities must be positive")
+        rates = np.stack([-(ua + hm) / ca, hm / ca, hm / cm, -hm / cm], axis=1).reshape(-1, 2, 2)
+        # Sylvester's formula; a passive two-node network has two distinct negative eigenvalues.
+        centre = (rates[:, 0, 0] + rates[:, 1, 1]) / 2
+        fast = centre - np.sqrt(((rates[:, 0, 0] - rates[:, 1, 1]) / 2) ** 2 + hm * hm / (ca * cm))
+        slow = ua * hm / (ca * cm) / fast
+        fast, slow = fast[:, None, None], slow[:, None, None]
+        slow_part = (rates - fast * np.eye(2)) / (slow - fast)
+        fast_part = np.eye(2) - slow_part
+        hours = step_s / 3600
+        held = slow_part * np.expm1(slow * hours) / slow + fast_part * np.expm1(fast * hours) / fast
+        self.ua: Floats = ua
+        self.transition: Floats = slow_part * np.exp(slow * hours) + fast_part * np.exp(fast * hours)
+        self.heat_response: Floats = held / np.stack([ca, cm], axis=1)[:, None, :]
+        """°F gained by (air, mass) in a step, per Btu/h into (air, mass)."""
+
+    def dynamics(
+        self, outdoor_f: ArrayLike, air_gain: ArrayLike, mass_gain: ArrayLike, cooling: ArrayLike
+    ) -> Dynamics:
+        """The step under these conditions. Gains are in Btu/h; `cooling` is the heat removed while on."""
+        into_air = self.ua * np.asarray(outdoor_f, float) + np.asarray(air_gain, float)
+        off = _apply(self.heat_response, into_air, np.asarray(mass_gain, float))
+        removed = self.heat_response[:, :, 0] * np.asarray(cooling, float)[..., None]
+        return Dynamics(self.transition, off, off - removed)
+
+
+def thermostat(air_f: Floats, running: Bools, locked: Bools, setpoint_f: Floats, deadband_f: Floats) -> Bools:
+    """Whether each unit runs next: hysteresis about the setpoint, unless the last switch still locks it."""
+    wanted = np.where(running, air_f > setpoint_f - deadband_f / 2, air_f >= setpoint_f + deadband_f / 2)
+    return np.where(locked, running, wanted)
+
+
+class Outlook(NamedTuple):
+    """What each house expects of the coming period, as seen at the period's start."""
+
+    dynamics: Dynamics
+    state_f: Floats  # (houses, 2): air and mass
+    running: Bools  # in the step that ends as the period starts
+    on_kw: Floats  # power while running, fan included
+    deadband_f: Floats
+    locked_steps: Ints  # thermostat decisions that the last switch still blocks
+    lockout_steps: Ints  # steps for which a new switch holds; 1 for no lockout
+    steps: int  # thermostat decisions in a period
+    lead: float = 0.0  # the thermostat acts on air + lead × the last step's change in air
+    last_change_f: Floats | float = 0.0  # that change, at the period's start
+
+
+def _apply(matrix: Floats, first: Floats, second: Floats) -> Floats:
+    return matrix[:, :, 0] * first[..., None] + matrix[:, :, 1] * second[..., None]
