@@ -1,0 +1,35 @@
+"""The mechanism of Li, Zhang, Lian and Kalsi (arXiv 1503.02705) as a library: arrays in, arrays out.
+
+Temperatures are in °F, power in kW, heat in Btu/h and prices in $/kWh. Equation numbers are the paper's.
+"""
+
+from tclmech.bids import View, curve_bid, gridwise_bid, single_bids, step_bid, step_setpoints_f
+from tclmech.clearing import Bids, Clearing, clear, clear_function, clear_nested
+from tclmech.energy import average_kw
+from tclmech.house import Dynamics, Envelope, Outlook, ThermalModel, thermostat
+from tclmech.preferences import Preferences, PriceHistory, PriceStatistics
+from tclmech.strategies import Strategy
+
+__all__ = [
+    "Bids",
+    "Clearing",
+    "Dynamics",
+    "Envelope",
+    "Outlook",
+    "Preferences",
+    "PriceHistory",
+    "PriceStatistics",
+    "Strategy",
+    "ThermalModel",
+    "View",
+    "average_kw",
+    "clear",
+    "clear_function",
+    "clear_nested",
+    "curve_bid",
+    "gridwise_bid",
+    "single_bids",
+    "step_bid",
+    "step_setpoints_f",
+    "thermostat",
+]

@@ -87,6 +87,7 @@ class Outlook(NamedTuple):
     steps: int  # thermostat decisions in a period
     lead: float = 0.0  # the thermostat acts on air + lead × the last step's change in air
     last_change_f: Floats | float = 0.0  # that change, at the period's start
+    air_sigma_f: Floats | float = 0.0  # standard deviation of the air temperature in `state_f`
 
 
 def _apply(matrix: Floats, first: Floats, second: Floats) -> Floats:

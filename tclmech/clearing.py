@@ -1,0 +1,122 @@
+"""The outcome function, equations (11) to (14): one price that keeps demand within a limit."""
+
+from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tclmech.house import Floats, Ints
+
+Status = Literal["uncongested", "congested", "infeasible"]
+
+MarginalCost = float | Callable[[Floats], Floats]
+"""C′ in $/kWh: a base price, or a non-decreasing function of the cleared kW that accepts arrays."""
+
+PRICE_TICK = 1e-4
+"""How far above the last rejected bid the price goes when no accepted bid has a finite price over it."""
+
+
+class Bids(NamedTuple):
+    """Staircase demand: house `house[j]` takes a further `kw[j]` while the price is under `price[j]`."""
+
+    house: Ints
+    price: Floats
+    kw: Floats
+
+    def demand_kw(self, price: float, cap: float = np.inf) -> float:
+        """Total demand at a price. A bid at or over `cap` is taken at any price."""
+        return float(self.kw[self._taken(price, cap)].sum())
+
+    def allocation_kw(self, price: float, houses: int, cap: float = np.inf) -> Floats:
+        """Each house's demand at a price, equation (11)."""
+        return np.bincount(self.house, self.kw * self._taken(price, cap), houses).astype(float)
+
+    def _taken(self, price: float, cap: float) -> np.ndarray:
+        return (self.price > price) | (self.price >= cap)
+
+
+class Clearing(NamedTuple):
+    """The price, the demand at that price, and whether the limit set it."""
+
+    price: float
+    kw: float
+    status: Status
+
+
+def clear(bids: Bids, limit_kw: float, cost: MarginalCost, cap: float = np.inf) -> Clearing:
+    """The lowest price, no less than marginal cost, at which demand fits in `limit_kw`.
+
+    The price falls between two bids and never on one, where a house could answer either way. Equal bids
+    are taken or refused together. If demand exceeds the limit even at `cap`, the period is infeasible.
+    """
+    if np.isnan(bids.price).any() or not np.all(np.isfinite(bids.kw) & (bids.kw >= 0)) or np.isnan(limit_kw):
+        raise ValueError("a bid needs a price and a finite, non-negative power, and the limit a number")
+    flexible = (bids.price < cap) & (bids.price > -np.inf)
+    fixed_kw = float(bids.kw[bids.price >= cap].sum())
+    if fixed_kw > limit_kw:
+        return Clearing(cap, fixed_kw, "infeasible")
+    negated, level = np.unique(-bids.price[flexible], return_inverse=True)
+    prices = -negated
+    # totals[n] is the demand when the n highest prices are taken.
+    totals = fixed_kw + np.append(0.0, np.cumsum(np.bincount(level, bids.kw[flexible], len(prices))))
+    costs = _marginal(cost, totals)
+    worthwhile = int(np.count_nonzero(prices > costs[1:]))
+    taken = min(worthwhile, int(np.count_nonzero(totals[1:] <= limit_kw)))
+    price = float(costs[taken])
+    if taken < len(prices) and prices[taken] > price:
+        refused = prices[taken]
+        price = (refused + prices[taken - 1]) / 2 if taken else min(refused + PRICE_TICK, (refused + cap) / 2)
+    return Clearing(min(float(price), cap), float(totals[taken]), _status(taken < worthwhile))
+
+
+def clear_nested(
+    bids: Sequence[Bids], limits_kw: Sequence[float], shared_kw: float, cost: MarginalCost, cap: float = np.inf
+) -> tuple[Clearing, list[Clearing]]:
+    """Clear feeders that each have a limit (inf for none) and share another, at their substation.
+
+    Each feeder pays the substation's price, or its own where its own limit needs a higher one.
+    Returns the substation's clearing and each feeder's.
+    """
+    floors = [
+        clear(own, limit, -np.inf, cap) if limit < np.inf else Clearing(-np.inf, np.nan, "uncongested")
+        for own, limit in zip(bids, limits_kw, strict=True)
+    ]
+    passed = [
+        own._replace(kw=own.kw * own._taken(floor.price, cap)) for own, floor in zip(bids, floors, strict=True)
+    ]
+    pooled = Bids(*(np.concatenate(column) for column in zip(*passed, strict=True)))
+    shared = clear(Bids(*(column[pooled.kw > 0] for column in pooled)), shared_kw, cost, cap)
+    feeders = []
+    for own, floor in zip(bids, floors, strict=True):
+        at_shared = own.demand_kw(shared.price, cap)
+        binds = floor.status == "infeasible" or (floor.price > shared.price and floor.kw < at_shared - 1e-9)
+        feeders.append(floor if binds else shared._replace(kw=at_shared))
+    return shared, feeders
+
+
+def clear_function(
+    demand_kw: Callable[[float], float], limit_kw: float, cost: MarginalCost, cap: float
+) -> Clearing:
+    """Clear any non-increasing demand function, as the paper's general mechanism does, by bisection."""
+
+    def lowest(holds: Callable[[float], bool], low: float) -> float:
+        high = low if holds(low) else cap
+        while low < (middle := (low + high) / 2) < high:
+            low, high = (low, middle) if holds(middle) else (middle, high)
+        return high
+
+    if demand_kw(cap) > limit_kw:
+        return Clearing(cap, demand_kw(cap), "infeasible")
+    free = lowest(lambda p: p >= float(_marginal(cost, demand_kw(p))), min(float(_marginal(cost, 0.0)), cap))
+    price = lowest(lambda p: demand_kw(p) <= limit_kw, free)
+    return Clearing(price, demand_kw(price), _status(price > free))
+
+
+def _marginal(cost: MarginalCost, kw: ArrayLike) -> Floats:
+    kw = np.asarray(kw, float)
+    return np.broadcast_to(cost(kw) if callable(cost) else cost, kw.shape)
+
+
+def _status(congested: bool) -> Status:
+    return "congested" if congested else "uncongested"

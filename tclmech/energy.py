@@ -1,0 +1,114 @@
+"""The energy function e(u) of equation (5), as average power over the period."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike
+
+from tclmech.house import Bools, Floats, Ints, Outlook, thermostat
+
+
+class Staircase(NamedTuple):
+    """e(u) for all houses: house `house[j]` draws a further `kw[j]` at setpoints under `setpoint_f[j]`."""
+
+    house: Ints
+    setpoint_f: Floats
+    kw: Floats
+
+
+def average_kw(outlook: Outlook, setpoint_f: ArrayLike) -> Floats:
+    """Each house's average power over the period if it holds this setpoint."""
+    setpoint_f = np.asarray(setpoint_f, float)
+    state, running, locked = outlook.state_f, outlook.running, outlook.locked_steps
+    change, on_steps = outlook.last_change_f, np.zeros(len(running))
+    for _ in range(outlook.steps):
+        felt = state[:, 0] + outlook.lead * change
+        decided = thermostat(felt, running, locked > 0, setpoint_f, outlook.deadband_f)
+        locked = np.where(decided != running, outlook.lockout_steps, locked) - 1
+        following = outlook.dynamics.advance(state, decided)
+        state, running, change = following, decided, following[:, 0] - state[:, 0]
+        on_steps += running
+    return outlook.on_kw * on_steps / outlook.steps
+
+
+def staircase(outlook: Outlook, min_f: Floats, max_f: Floats) -> Staircase:
+    """The whole of e(u) for setpoints from `min_f` to `max_f`; power drawn even at `max_f` is at +inf.
+
+    A unit that can finish a whole cycle within the period may use less at a lower setpoint. The staircase
+    is then the least non-increasing function above e(u), so that a bid never understates demand.
+    """
+    count = len(outlook.running)
+
+    def each(values: ArrayLike, dtype: type = np.float64) -> Floats:
+        return np.array(np.broadcast_to(values, count), dtype)
+
+    edges = _edges(
+        *(np.array(values, np.float64, order="C") for values in (*outlook.dynamics, outlook.state_f)),
+        each(outlook.running, np.bool_),
+        each(outlook.locked_steps, np.int64),
+        each(outlook.lockout_steps, np.int64),
+        each(outlook.deadband_f),
+        each(outlook.last_change_f),
+        float(outlook.lead),
+        int(outlook.steps),
+        each(min_f),
+        each(max_f),
+    )
+    house, level = np.nonzero(edges > -np.inf)
+    at = edges[house, level]
+    first = np.ones(len(at), bool)
+    first[1:] = (house[1:] != house[:-1]) | (at[1:] != at[:-1])
+    on_steps = np.diff(np.append(np.flatnonzero(first), len(at)))
+    house = house[first]
+    return Staircase(house, at[first], each(outlook.on_kw)[house] * on_steps / outlook.steps)
+
+
+@njit(cache=True)
+def _edges(
+    transition: Floats,
+    drive_off: Floats,
+    drive_on: Floats,
+    state: Floats,
+    running: Bools,
+    locked_steps: Ints,
+    lockout_steps: Ints,
+    deadband: Floats,
+    last_change: Floats,
+    lead: float,
+    steps: int,
+    min_f: Floats,
+    max_f: Floats,
+) -> Floats:
+    """[i, n] is the highest setpoint at which house i runs for more than n steps.
+
+    Lowering the setpoint changes nothing until it meets the highest threshold at which the thermostat
+    chose to be off. So the search jumps from one such threshold to the next, and is exact.
+    """
+    edges = np.full((len(running), steps), -np.inf)
+    for i in range(len(running)):
+        setpoint, edge, reached = max_f[i], np.inf, 0
+        while setpoint >= min_f[i] and reached < steps:
+            air, mass, change = state[i, 0], state[i, 1], last_change[i]
+            on, locked, on_steps, lower = running[i], locked_steps[i], 0, -np.inf
+            for _ in range(steps):
+                if locked <= 0:
+                    threshold = air + lead * change + (deadband[i] if on else -deadband[i]) / 2
+                    wanted = setpoint <= threshold
+                    if not wanted:
+                        lower = max(lower, threshold)
+                    if wanted != on:
+                        on, locked = wanted, lockout_steps[i]
+                locked -= 1
+                on_steps += on
+                drive = drive_on if on else drive_off
+                change = (transition[i, 0, 0] - 1) * air + transition[i, 0, 1] * mass + drive[i, 0]
+                mass = transition[i, 1, 0] * air + transition[i, 1, 1] * mass + drive[i, 1]
+                air += change
+            while reached < on_steps:
+                edges[i, reached] = edge
+                reached += 1
+            if lower == -np.inf:
+                break
+            setpoint = edge = lower
+    return edges

@@ -1,0 +1,71 @@
+"""How a user trades comfort for money: the response curve and the price statistics that it rests on."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tclmech.house import Floats
+
+
+class PriceStatistics(NamedTuple):
+    """Mean and standard deviation of recent cleared prices, in $/kWh."""
+
+    mean: float
+    deviation: float
+
+
+class Preferences(NamedTuple):
+    """Each user's range `min_f ≤ desired_f ≤ max_f`, and the comfort slope `k`.
+
+    The setpoint reaches the end of the range when the price is `k` standard deviations from its mean.
+    """
+
+    min_f: Floats
+    desired_f: Floats
+    max_f: Floats
+    k: Floats
+
+    def setpoint_f(self, price: ArrayLike, statistics: PriceStatistics) -> Floats:
+        """The setpoint u(P) with which each thermostat answers a price."""
+        excess = np.asarray(price, float) - statistics.mean
+        shift = np.clip(excess / (self.k * statistics.deviation), -1, 1) * self._span_f(excess)
+        return np.clip(self.desired_f + shift, self.min_f, self.max_f)
+
+    def price(self, setpoint_f: ArrayLike, statistics: PriceStatistics, cap: float = np.inf) -> Floats:
+        """The inverse p(u): `cap` above the user's range, and -inf, which is no bid, below it."""
+        setpoint_f = np.asarray(setpoint_f, float)
+        offset = setpoint_f - self.desired_f
+        span = self._span_f(offset)
+        inside = statistics.mean + offset * self.k * statistics.deviation / np.where(span > 0, span, np.inf)
+        inside = np.where(setpoint_f < self.min_f, -np.inf, np.minimum(inside, cap))
+        return np.where(setpoint_f > self.max_f, cap, inside)
+
+    def _span_f(self, side: Floats) -> Floats:
+        return np.where(side > 0, self.max_f - self.desired_f, self.desired_f - self.min_f)
+
+
+class PriceHistory:
+    """A rolling window of cleared prices, as long as the `prices` that it starts from.
+
+    Periods that cleared at `cap` age the window but do not count: a few of them would otherwise hold
+    every bid near the cap for hours. `deviation_floor` keeps the response finite under a flat tariff.
+    """
+
+    def __init__(self, prices: ArrayLike, deviation_floor: float = 0.001, cap: float = np.inf) -> None:
+        self._prices = np.array(prices, float, ndmin=1)
+        self._floor, self._cap, self._oldest = deviation_floor, cap, 0
+        if deviation_floor <= 0 or not np.isfinite(self._prices).all() or not (self._prices < cap).any():
+            raise ValueError("a price history needs finite prices, one under the cap, and a positive floor")
+        self._update()
+
+    def add(self, price: float) -> None:
+        """Replace the oldest price with this one."""
+        self._prices[self._oldest] = price
+        self._oldest = (self._oldest + 1) % len(self._prices)
+        self._update()
+
+    def _update(self) -> None:
+        counted = self._prices[self._prices < self._cap]
+        if counted.size:
+            self.statistics = PriceStatistics(float(counted.mean()), max(float(counted.std()), self._floor))
