@@ -84,7 +84,7 @@ def _wide_encoding(content: bytes) -> str | None:
 def _code_page(content: bytes) -> str:
     """The legacy encoding of text that is not UTF-8.
 
-    Statistics misjudge a lone accent or degree sign, so a Western code page that explains every such byte wins.
+    Statistics misjudge a lone accent or degree sign, so a Western code page that explains them all wins.
     """
     sample = b"\n".join(line for line in content.splitlines() if not line.isascii())[:65536]
     runs = sample.translate(bytes(128) + b"\1" * 128)

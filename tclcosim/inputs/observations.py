@@ -1,0 +1,62 @@
+"""Weather as any of its file formats gives it, in common units."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tclcosim.errors import InputError
+from tclcosim.inputs.places import Clues
+from tclcosim.inputs.table import Table
+from tclcosim.inputs.timeline import Timeline, count
+
+RADIATION = ("dni_w_m2", "dhi_w_m2", "ghi_w_m2")
+COLUMNS = ("temperature_f", "humidity", *RADIATION)
+NAMES = dict(
+    zip(COLUMNS, ("temperature", "humidity", "direct sun", "diffuse sun", "global sun"), strict=True)
+)
+
+_POSSIBLE = {
+    "temperature_f": (-130, 140, "°F"),
+    "humidity": (-0.5, 1.1, "as a fraction"),
+    **dict.fromkeys(RADIATION, (-50, 1800, "W/m²")),
+}
+
+
+@dataclass
+class Observations:
+    table: Table  # names each row's line
+    timeline: Timeline
+    values: dict[str, np.ndarray]  # those of COLUMNS that the file has, with NaN where a row has none
+    clues: Clues
+    typical: bool = False  # serves any year
+    standard_time: bool = False  # its clock has no summer time
+    notes: list[str] = field(default_factory=list)
+
+    def check(self) -> None:
+        """Drop empty columns, refuse impossible values, and clip those that are just out of range."""
+        self.values = {name: values for name, values in self.values.items() if not np.isnan(values).all()}
+        if "temperature_f" not in self.values:
+            raise InputError(f"{self.table.path}: the temperature column holds no values")
+        for name, values in self.values.items():
+            low, high, unit = _POSSIBLE[name]
+            for row in np.flatnonzero((values < low) | (values > high))[:1]:
+                hint = " and --temperature-unit" if name == "temperature_f" else ""
+                raise InputError(
+                    f"{self.table.where(row)}: {NAMES[name]} of {values[row]:g} {unit} is impossible; check the value{hint}"
+                )
+            if name == "humidity" and (outside := ((values < 0) | (values > 1)).sum()):
+                self.notes.append(
+                    f"The humidity is outside 0 to 100% in {count(outside, 'row')} and is clipped there; "
+                    "the file's other humidities may be wrong too."
+                )
+            if name != "temperature_f":
+                self.values[name] = values.clip(0, 1 if name == "humidity" else None)
+
+
+def fahrenheit(celsius: np.ndarray) -> np.ndarray:
+    return celsius * 1.8 + 32
+
+
+def without(values: np.ndarray, *markers: float) -> np.ndarray:
+    """The values with NaN in place of a format's markers for missing data."""
+    return np.where(np.isin(values, markers), np.nan, values)

@@ -1,0 +1,184 @@
+"""A file as rows of text cells: delimited text, a workbook, or an archive of delimited text."""
+
+import csv
+import datetime as dt
+import gzip
+import io
+import re
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from tclcosim.errors import InputError
+from tclcosim.inputs.numerals import looks_like_number
+from tclcosim.inputs.stamps import looks_like_stamp
+from tclcosim.inputs.text import MAX_BYTES, decode, read_bytes
+
+Row = tuple[str, ...]
+
+MAX_CELLS = 20_000_000
+_MAX_WORKBOOK_BYTES = 400_000_000  # unpacked; a workbook's XML is several times the size of the same CSV
+
+
+@dataclass
+class Sheet:
+    """The rows of one text file or worksheet that are not blank. Cells may have spaces around them."""
+
+    path: Path
+    name: str  # of the worksheet or the archive's member; empty for a plain file
+    rows: list[Row]
+    lines: list[int]
+    separator: str  # empty for a worksheet
+    text: str = ""
+
+    def where(self, row: int) -> str:
+        return place(self.path, self.name, self.lines[row])
+
+
+def place(path: Path, sheet: str, line: int) -> str:
+    return f"{path}, {sheet}, line {line}" if sheet else f"{path}, line {line}"
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    """The file's sheets that hold anything. The kind of file is told by its content, not its name."""
+    content = read_bytes(path)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: an old (.xls) or protected workbook; save it as .xlsx or CSV")
+    try:
+        if content.startswith(b"\x1f\x8b"):
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
+            _check_size(path, len(content), MAX_BYTES)
+        if content.startswith(b"PK\x03\x04"):
+            sheets = _archive(path, content)
+        else:
+            sheets = [split(path, "", decode(content, path))]
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
+        raise InputError(f"{path}: a damaged or protected archive or workbook ({error})") from None
+    sheets = [sheet for sheet in sheets if sheet.rows]
+    if not sheets:
+        raise InputError(f"{path}: the file is empty")
+    return sheets
+
+
+def _check_size(path: Path, size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(f"{path}: unpacked, the file is larger than the limit of {limit / 1e6:g} MB")
+
+
+def _archive(path: Path, content: bytes) -> list[Sheet]:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if "xl/workbook.xml" in archive.namelist():
+            _check_size(path, sum(member.file_size for member in archive.infolist()), _MAX_WORKBOOK_BYTES)
+            return _workbook(path, content)
+        wanted = re.compile(r"(?!__MACOSX).*\.(csv|tsv|txt|epw|tmy[23]?|tm2|player)", re.IGNORECASE)
+        members = [archive.getinfo(name) for name in sorted(archive.namelist()) if wanted.fullmatch(name)]
+        if not members:
+            raise InputError(f"{path}: neither an .xlsx workbook nor an archive of CSV files")
+        _check_size(path, sum(member.file_size for member in members), MAX_BYTES)
+        return [split(path, m.filename, decode(archive.read(m), f"{path}, {m.filename}")) for m in members]
+
+
+def _workbook(path: Path, content: bytes) -> list[Sheet]:
+    import openpyxl
+
+    sheets, cells = [], 0
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            for page in book.worksheets:
+                page.reset_dimensions()  # some writers state them wrongly
+                sheet = Sheet(path, page.title, [], [], "")
+                for line, values in enumerate(page.iter_rows(values_only=True), 1):
+                    cells += len(values) + 1
+                    if cells > MAX_CELLS:
+                        raise InputError(f"{path}: more than the limit of {MAX_CELLS:,} cells")
+                    row = tuple(map(_cell_text, values))
+                    if any(row):
+                        sheet.rows.append(row)
+                        sheet.lines.append(line)
+                sheets.append(_unwrap(sheet))
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its XML parser and converters raise
+        raise InputError(f"{path}: a damaged workbook ({error})") from None
+    return sheets
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, dt.datetime):
+        return (value + dt.timedelta(seconds=0.5)).isoformat(" ", "seconds")
+    if isinstance(value, dt.time):
+        value = dt.datetime.combine(dt.date.min, value) - dt.datetime.min
+    if isinstance(value, dt.timedelta):
+        seconds = round(value.total_seconds())
+        return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    return "" if value is None else str(value).replace("\0", "").strip()
+
+
+def split(path: Path, name: str, text: str) -> Sheet:
+    """Delimited text as rows. The separator is the one that leaves the most numbers and times whole."""
+    lines = text.split("\n")
+    declared = re.match(r'"?sep=(.)"?[,;\t]*$', lines[0], re.IGNORECASE)
+    if declared:
+        lines[0] = ""
+    separator = declared[1] if declared else _separator(lines)
+    if text.count(separator) + len(lines) > MAX_CELLS:
+        raise InputError(f"{path}: more than the limit of {MAX_CELLS:,} cells")
+    sheet = Sheet(path, name, [], [], separator, text)
+    try:
+        for line, row in _rows(lines, separator, quoted='"' in text):
+            if row and (row[0].strip() or "".join(row).strip()):
+                sheet.rows.append(row)
+                sheet.lines.append(line)
+    except csv.Error:
+        line = sheet.lines[-1] + 1 if sheet.lines else 1
+        raise InputError(f"{place(path, name, line)}: a quote is not closed, or a cell is too long") from None
+    return _unwrap(sheet)
+
+
+def _rows(lines: Iterable[str], separator: str, quoted: bool) -> Iterator[tuple[int, Row]]:
+    if separator == "  ":
+        lines, separator = (re.sub(" {2,}", "\t", line.strip()) for line in lines), "\t"
+    if not quoted and separator != " ":
+        yield from enumerate((tuple(line.split(separator)) for line in lines), 1)
+        return
+    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    start = 1
+    for row in reader:
+        if reader.line_num > start + 5:  # a title or a heading may wrap, but this has swallowed rows
+            raise csv.Error
+        yield start, tuple(row)
+        start = reader.line_num + 1
+
+
+def _separator(lines: list[str]) -> str:
+    head = list(islice(filter(str.strip, lines), 300))
+    sample = [line[:2000] for line in head[len(head) // 2 :][-20:]]
+
+    def score(separator: str) -> tuple[int, int]:
+        rows = [row for line in sample for _, row in _rows([line], separator, quoted=True) if len(row) > 1]
+        cells = [cell for row in rows for cell in map(str.strip, row) if cell]
+        whole = sum(looks_like_number(cell) or looks_like_stamp(cell) for cell in cells)
+        return (whole, whole - len(cells)) if 2 * len(rows) >= len(sample) else (0, 0)
+
+    for choices in (["\t", ";", "|", ","], ["  "], [" "]):
+        best = max(choices, key=score)
+        if score(best)[0] or (choices[0] == "\t" and any(line.startswith('"') for line in sample)):
+            return best if score(best)[0] else ","
+    return ","
+
+
+def _unwrap(sheet: Sheet) -> Sheet:
+    """Split again what a spreadsheet opened with the wrong separator and saved with each line in one cell."""
+    sample = sheet.rows[:300]
+    if not sample or any(any(row[1:]) for row in sample) or not re.search("[,;\t]", sample[-1][0]):
+        return sheet
+    lines = [""] * sheet.lines[-1]
+    for line, row in zip(sheet.lines, sheet.rows, strict=True):
+        lines[line - 1] = row[0].replace("\n", " ")
+    text = "\n".join(lines)
+    return split(sheet.path, sheet.name, text) if len(text) < len(sheet.text) or not sheet.text else sheet

@@ -1,0 +1,223 @@
+"""A table of readings found in a file: its titles, its header and its rows, each row with its line."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from tclcosim.errors import InputError
+from tclcosim.inputs.numerals import decimal_mark, looks_like_number, parse_numbers
+from tclcosim.inputs.sheets import Row, Sheet, place, read_sheets
+from tclcosim.inputs.stamps import looks_like_stamp
+
+MAX_TITLE_ROWS = 200
+
+_COMMENT = re.compile(r"\s*(?:#(?![A-Z/]+[!?]?$|#+$)|//|\$[A-Za-z_]+ *=)")
+_UNIT = re.compile(
+    r"(?:deg(?:rees)? ?)?[cfk]|deg|percent|pct|(?:usd|eur|c|ct|cents?)? ?(?:per )?[km]wh|w ?m ?2|w sf|m s|mph|km h"
+    r"|mbar|hpa|mm|in|s|sec|utc|gmt|local|[ecmp][sp]t|ts|rn|(?:yyyy|mm|dd|hh|ss| )+|"
+)
+
+
+def key(name: str) -> str:
+    """A heading as plain lower-case words: ``DeliveryDate`` and ``DELIVERY_DATE`` are ``delivery date``."""
+    name = re.sub(r"(?i)([km])wh", lambda match: f" {match[1].lower()}wh", name.replace("º", "°"))
+    name = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))
+    return " ".join(re.findall(r"[^\W_]+", "".join(c for c in name if not unicodedata.combining(c)).lower()))
+
+
+@dataclass
+class Table:
+    path: Path
+    titles: list[Row]  # the rows above the header, and the comments above the first row
+    header: list[str]  # blank names where the file has none
+    rows: list[Row]
+    lines: np.ndarray
+    sheets: np.ndarray  # each row's worksheet or archive member; empty text for a plain file
+    separator: str
+    notes: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @cached_property
+    def keys(self) -> list[str]:
+        return [key(name) for name in self.header]
+
+    def where(self, row: int) -> str:
+        """The place of a row, to begin an error with."""
+        return place(self.path, self.sheets[row], self.lines[row])
+
+    def find_all(self, pattern: str) -> list[int]:
+        """The columns whose whole `key` matches. Write the pattern without spaces: the key loses its own."""
+        return [i for i, name in enumerate(self.keys) if re.fullmatch(pattern, name.replace(" ", ""))]
+
+    def find(self, *patterns: str) -> int | None:
+        """The first column that matches, trying the patterns in turn."""
+        return next((column for pattern in patterns for column in self.find_all(pattern)), None)
+
+    def cells(self, column: int) -> list[str]:
+        return [row[column].strip() if column < len(row) else "" for row in self.rows]
+
+    def sample(self, column: int) -> list[str]:
+        """Some cells that are not blank, from all through the column."""
+        rows = self.rows[:: max(1, len(self) // 40)]
+        return [row[column].strip() for row in rows if column < len(row) and row[column].strip()]
+
+    def numbers(self, column: int) -> np.ndarray:
+        """A column as floats, with NaN for blanks. Any other cell is an error that names its line."""
+        name = self.header[column] or f"column {column + 1}"
+        return parse_numbers(self.cells(column), lambda row: f"{self.where(row)}, {name}", self.decimal_mark)
+
+    @cached_property
+    def decimal_mark(self) -> str | None:
+        cells = (cell for column in range(min(len(self.header), 100)) for cell in self.sample(column))
+        return decimal_mark(cell for cell in cells if not looks_like_stamp(cell))
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """The table with only these rows, given as a mask or as numbers."""
+        chosen = np.arange(len(self))[rows]
+        return replace(
+            self, rows=[self.rows[i] for i in chosen], lines=self.lines[chosen], sheets=self.sheets[chosen]
+        )
+
+    def check_width(self) -> None:
+        """Refuse a row with more cells than the header: its values would land in the wrong columns."""
+        width = len(self.header)
+        if max(map(len, self.rows)) > width:
+            for i, row in enumerate(self.rows):
+                if "".join(row[width:]).strip() and not _COMMENT.match(row[width]):
+                    hint = "; a comma inside a number or name needs quotes" if self.separator == "," else ""
+                    raise InputError(
+                        f"{self.where(i)}: more cells than the {width} columns of the table{hint}"
+                    )
+
+
+def read_table(path: Path) -> Table:
+    """The table in a CSV file, workbook or archive. Its rows each have a date or a time."""
+    table = find_table(read_sheets(path))
+    table.check_width()
+    return table
+
+
+def find_table(sheets: Sequence[Sheet]) -> Table:
+    """The longest table, joined with those of the other sheets that have the same header."""
+    tables = [table for table in map(_table, sheets) if table is not None]
+    if not tables:
+        first = " ".join(sheets[0].rows[0]).strip()[:60]
+        raise InputError(
+            f"{sheets[0].path}: found no rows with a time and a value; the file begins {first!r}"
+        )
+    longest = max(tables, key=len)
+    alike = [table for table in tables if table.keys == longest.keys]
+    notes = [note for table in alike for note in table.notes]
+    notes += [
+        f"{t.sheets[0]!r} has other columns and was not read." for t in tables if t.keys != longest.keys
+    ]
+    return replace(
+        longest,
+        rows=[row for table in alike for row in table.rows],
+        lines=np.concatenate([table.lines for table in alike]),
+        sheets=np.concatenate([table.sheets for table in alike]),
+        notes=notes,
+    )
+
+
+def _kind(row: Row) -> int | None:
+    """What makes a row look like data: the column of its first time, or -1 for one that has only numbers."""
+    if _COMMENT.match(row[0]):
+        return None
+    cells = [cell.strip() for cell in row[:12]]
+    if re.fullmatch(r"\+\d+ ?[smhd]?", cells[0], re.IGNORECASE):  # a player's step
+        return 0
+    stamp = next((i for i, cell in enumerate(cells) if looks_like_stamp(cell)), None)
+    if stamp is None and any(re.fullmatch(r"\d{4,14}(?:[.,]\d+)?", cell) for cell in cells[:5]):
+        return -1
+    return -1 if stamp is None and sum(map(looks_like_number, cells[:4])) == 4 else stamp
+
+
+def _table(sheet: Sheet) -> Table | None:
+    head = sheet.rows[: 2 * MAX_TITLE_ROWS]
+    kinds = [_kind(row) for row in head]
+    counts = Counter(kind for kind in kinds if kind is not None)
+    if not counts:
+        return None
+    usual = max(reversed(counts), key=counts.__getitem__)
+
+    def has_value(row: Row) -> bool:
+        return sum(looks_like_number(cell.strip()) for cell in row) > (usual == -1)
+
+    def begins_data(i: int) -> bool:
+        if kinds[i] != usual:
+            return False
+        following = next((j for j in range(i + 1, len(head)) if not _COMMENT.match(head[j][0])), None)
+        if following is not None and kinds[following] == usual:
+            return True
+        return has_value(head[i]) and (usual != -1 or following is None)
+
+    start = next(filter(begins_data, range(len(head))), None)
+    if start is None:
+        return None
+    above = [tuple(cell.strip() for cell in row) for row in sheet.rows[:start]]
+    width = Counter(_width(row) for row, kind in zip(head, kinds, strict=True) if kind == usual).most_common(
+        1
+    )[0][0]
+    header, titles = _header(above, width)
+
+    end, notes = len(sheet.rows), []
+    while end > start + 1 and _is_footer(sheet.rows[end - 1], usual):
+        end -= 1
+    if any(not _COMMENT.match(row[0]) and row[0].strip().upper() != "T" for row in sheet.rows[end:]):
+        notes.append(f"The text from line {sheet.lines[end]} on has no time and was not read.")
+    # Files that were joined repeat their titles and header.
+    repeats = {row for row in sheet.rows[:start] if row != sheet.rows[start]}
+    marked = ("C", "H", "T") if sheet.rows[start][0].strip().upper() == "D" else ()
+    kept = [
+        i
+        for i, row in enumerate(sheet.rows[start:end], start)
+        if not (repeats and row in repeats)
+        and (row[0][:1].isdigit() or not (_COMMENT.match(row[0]) or row[0].strip().upper() in marked))
+    ]
+    rows, lines = [sheet.rows[i] for i in kept], np.array(sheet.lines)[kept]
+    names = np.full(len(rows), sheet.name, dtype=object)
+    return Table(sheet.path, titles, header, rows, lines, names, sheet.separator, notes)
+
+
+def _is_footer(row: Row, usual: int) -> bool:
+    """A total, a source or a legend. A last row with a damaged time is not one: it gets an error."""
+    cell = row[max(usual, 0)].strip() if len(row) > usual else ""
+    return _kind(row) != usual and (
+        not cell[:1].isdigit() or _width(row) == 1 or row[0].strip().upper() == "T"
+    )
+
+
+def _width(row: Row) -> int:
+    cells = next((row[:i] for i, cell in enumerate(row) if i and cell.lstrip().startswith("# ")), row)
+    return max((i + 1 for i, cell in enumerate(cells) if cell.strip()), default=0)
+
+
+def _header(above: list[Row], width: int) -> tuple[list[str], list[Row]]:
+    """The column names among the rows above the data, and the other rows."""
+    plain = [i for i, row in enumerate(above) if not _COMMENT.match(row[0])]
+    named = [i for i in plain if _width(above[i]) > 1 and not any(map(looks_like_stamp, above[i]))]
+    if not named and above and not plain and _width(above[-1]) == width and above[-1][0].startswith("#"):
+        named = [len(above) - 1]
+    if not named:
+        return [""] * width, above
+    at = named[-1]
+    names, used = list(above[at]), {at}
+    if at - 1 in named:
+        over = above[at - 1]
+        if over[0].upper() == names[0].upper() == "H":  # ISO-NE's second header row gives types
+            names, used = list(over), {at - 1, at}
+        elif all(_UNIT.fullmatch(key(cell)) for cell in names):
+            units = [*names, *[""] * len(over)]
+            names = [f"{name} ({unit})" if unit else name for name, unit in zip(over, units, strict=False)]
+            used = {at - 1, at}
+    names = [" ".join(name.split()) for name in names[: _width(tuple(names))]]
+    return names, [row for i, row in enumerate(above) if i not in used]

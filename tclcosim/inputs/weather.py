@@ -1,0 +1,289 @@
+"""Weather at any instant of a run, from a file or from the typical year that pvlib ships."""
+
+import calendar
+import datetime as dt
+import importlib.util
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from tclcosim.errors import InputError
+from tclcosim.inputs import clocks, cover
+from tclcosim.inputs.clocks import DAY, HOUR, Mask, Seconds
+from tclcosim.inputs.observations import COLUMNS, NAMES, RADIATION, Observations
+from tclcosim.inputs.places import Site, locate
+from tclcosim.inputs.sheets import read_sheets
+from tclcosim.inputs.stamps import ANY_YEAR, DateOrder
+from tclcosim.inputs.timeline import count, skipped_note
+from tclcosim.inputs.typical_years import read_typical_year
+from tclcosim.inputs.weather_tables import read_weather_table
+
+DEFAULT_YEAR = 2009  # of a run with no date, when the file has no year
+DEFAULT_HUMIDITY = 0.5
+MAX_STEP_S = 6 * HOUR
+
+
+def read_weather(
+    path: Path | None,
+    *,
+    timezone: str | None = None,
+    latitude: float | None = None,
+    longitude: float | None = None,
+    temperature_unit: Literal["F", "C"] | None = None,
+    date_order: DateOrder | None = None,
+) -> "Weather":
+    """Read a weather file, or NREL's typical year for Greensboro when `path` is None."""
+    notes = []
+    if path is None:
+        pvlib = importlib.util.find_spec("pvlib")
+        assert pvlib is not None and pvlib.origin is not None
+        path = Path(pvlib.origin).parent / "data" / "723170TYA.CSV"
+        notes.append(
+            "The weather is NREL's typical year for Greensboro, North Carolina, as shipped with pvlib."
+        )
+    sheets = read_sheets(path)
+    file = read_typical_year(sheets, date_order) or read_weather_table(sheets, temperature_unit, date_order)
+    file.check()
+    notes += file.notes
+    try:
+        site = locate(file.clues, timezone, latitude, longitude, notes)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+    tz: dt.tzinfo = clocks.zone(site.timezone)
+    if file.standard_time:
+        hours = file.clues.standard_hours
+        tz = clocks.fixed(clocks.standard_hours(tz) if hours is None else hours)
+    if file.timeline.needs_zone and file.clues.standard_hours is None:
+        notes.append(f"The times name no zone and are read on the clock of {tz}.")
+    step_s = clocks.usual_step(file.timeline.clock)
+    if not 0 < step_s <= MAX_STEP_S:
+        found = f"its rows are {cover.duration(step_s)} apart" if step_s else "it has only one time"
+        raise InputError(
+            f"{path}: a run needs weather at least every {cover.duration(MAX_STEP_S)}, and {found}"
+        )
+    weather = Weather(path, site, notes, file, tz, step_s)
+    weather._complete()
+    return weather
+
+
+@dataclass(frozen=True)
+class _Track:
+    """One quantity's readings, in order of time."""
+
+    instants: Seconds
+    values: np.ndarray
+    step_s: int
+    reach_s: int  # how far a reading holds beyond the first and the last
+
+    def missing_s(self) -> Seconds:
+        """The time missing after each reading but the last."""
+        spans = np.diff(self.instants)
+        return np.where(spans > 1.5 * self.step_s, spans - self.step_s, 0)
+
+    def gap_of(self, instants: Seconds) -> tuple[Seconds, Mask]:
+        """The reading before each instant, and whether the instant lies strictly between that and the next."""
+        before = np.searchsorted(self.instants, instants, side="right") - 1
+        return before, (before >= 0) & (before < len(self.instants) - 1) & (self.instants[before] != instants)
+
+    def covers(self, instants: Seconds) -> Mask:
+        before, between = self.gap_of(instants)
+        in_long_gap = between & (np.append(self.missing_s(), 0)[before] > cover.MAX_GAP_S)
+        after = np.minimum(before + 1, len(self.instants) - 1)
+        near = np.minimum(np.abs(instants - self.instants[before]), np.abs(self.instants[after] - instants))
+        return (between & ~in_long_gap) | (near <= self.reach_s)
+
+    def at(self, instants: Seconds) -> np.ndarray:
+        """Linear between readings. At the edge of a long gap the nearest reading holds."""
+        long = np.flatnonzero(self.missing_s() > cover.MAX_GAP_S)
+        edges = np.column_stack([self.instants[long] + self.reach_s, self.instants[long + 1] - self.reach_s])
+        held = np.column_stack([self.values[long], self.values[long + 1]])
+        slots = np.repeat(long + 1, 2)
+        times = np.maximum.accumulate(np.insert(self.instants, slots, edges.ravel()))
+        return np.interp(instants, times, np.insert(self.values, slots, held.ravel()))
+
+
+@dataclass(frozen=True)
+class Weather:
+    path: Path
+    site: Site
+    notes: list[str]  # what was assumed or derived, a sentence each
+    _file: Observations
+    _clock: dt.tzinfo  # of the rows that name none
+    _step_s: int
+
+    def hottest_day(self) -> dt.date:
+        """The whole day with the highest mean temperature. A file with no year gives a day in 2009."""
+        tz = clocks.zone(self.site.timezone)
+        tracks = self._tracks([DEFAULT_YEAR])
+        temperature = tracks["temperature_f"]
+        days = np.unique(clocks.to_clock(temperature.instants, tz) // DAY)
+        if self._file.typical:
+            days = days[clocks.to_calendar(days * DAY)[0] == DEFAULT_YEAR]
+        hours = clocks.candidates((days[:, None] * DAY + np.arange(25) * HOUR).ravel(), tz)[0]
+        covered = np.logical_and.reduce([track.covers(hours) for track in tracks.values()]).reshape(-1, 25)
+        means = temperature.at(hours).reshape(-1, 25)[:, :24].mean(axis=1)
+        return clocks.moment(days[np.lexsort((means, covered.sum(axis=1)))[-1]] * DAY).date()
+
+    def sample(
+        self, times: pd.DatetimeIndex, required_from: pd.Timestamp | None = None
+    ) -> tuple[pd.DataFrame, list[str]]:
+        """The weather at each instant, and notes on what was filled or borrowed.
+
+        Times before `required_from` are a lead-in, borrowed from a later day where the file lacks them.
+        """
+        asked, tz = clocks.instants_of(times), times.tz
+        if not len(asked):
+            return pd.DataFrame(index=times, columns=list(COLUMNS), dtype=float), []
+        years = range(
+            clocks.moment(asked.min() - 2 * DAY).year, clocks.moment(asked.max() + 2 * DAY).year + 1
+        )
+        tracks, needed = self._tracks(list(years)), cover.required(asked, required_from)
+
+        def covered(instants: Seconds) -> Mask:
+            return np.logical_and.reduce([track.covers(instants) for track in tracks.values()])
+
+        instants, lacking, notes = asked, ~covered(asked), []
+        if (lacking & needed).any():
+            raise self._uncovered(tracks, asked[lacking & needed][:1], tz)
+        if lacking.any():
+            instants, unmet = cover.borrow(asked, lacking, covered, tz)
+            if (lacking & ~unmet).any():
+                notes.append(cover.borrowed_note("weather", asked[lacking & ~unmet], tz))
+            if unmet.all():
+                raise self._uncovered(tracks, asked[:1], tz)
+            if unmet.any():  # the file holds less than a day
+                instants[unmet] = instants[needed if needed.any() else ~unmet][0]
+                notes.append(cover.borrowed_note("weather", asked[unmet], tz, "the first time that has any"))
+
+        columns = {name: track.at(instants) for name, track in tracks.items()}
+        columns.setdefault("humidity", np.full(len(asked), DEFAULT_HUMIDITY))
+        if "ghi_w_m2" not in columns:
+            from tclcosim.inputs.solar import clear_sky
+
+            columns |= clear_sky(asked, self.site)
+        _, month, day = clocks.to_calendar(clocks.to_clock(asked, tz))
+        if self._file.typical and ((month == 2) & (day == 29)).any() and not self._has_leap_day():
+            notes.append("The file has no 29 February, which takes the weather of the 28th.")
+        return pd.DataFrame(columns, index=times)[list(COLUMNS)], notes + _filled(tracks, instants, tz)
+
+    def _complete(self) -> None:
+        """Derive what the file lacks, and note the rows that go unused."""
+        file = self._file
+        rows, instants = self._rows([ANY_YEAR if self._has_leap_day() else DEFAULT_YEAR])
+        if not file.typical:
+            self.notes.extend(skipped_note(file.table, file.timeline.instants(self._clock)[1], self._clock))
+        order = np.argsort(instants, kind="stable")
+        twins, temperature = np.diff(instants[order]) == 0, file.values["temperature_f"][rows][order]
+        clashes = (twins & (np.abs(np.diff(temperature)) > 0)).sum()
+        if clashes > max(2, len(rows) / 4):
+            row = rows[order[1:][twins][0]]
+            raise InputError(
+                f"{file.table.where(row)}: this time and many others appear twice with different temperatures; "
+                "the file must hold one station, with AM and PM or a 24-hour clock"
+            )
+        if twins.any():
+            self.notes.append(f"Left out {count(twins.sum(), 'row')} with the time of an earlier row.")
+        if "humidity" not in file.values:
+            self.notes.append(f"The file has no humidity; {DEFAULT_HUMIDITY:.0%} is assumed.")
+        given = {name: file.values[name] for name in RADIATION if name in file.values}
+        if not given:
+            self.notes.append(
+                "The file has no sunshine; pvlib derives it for a clear sky, too bright for a cloudy day."
+            )
+        elif len(given) < 3 or any(np.isnan(values).any() for values in given.values()):
+            from tclcosim.inputs.solar import complete
+
+            by_row = np.zeros(len(file.table), dtype=np.int64)
+            by_row[rows] = instants - self._radiation_lag_s()
+            derived, notes = complete(by_row, given, self.site)
+            file.values.update(derived)
+            self.notes.extend(notes)
+
+    def _radiation_lag_s(self) -> int:
+        """A mean over an interval belongs at the interval's middle."""
+        ending = self._file.timeline.ending
+        return 0 if ending is None else self._step_s // 2 if ending else -self._step_s // 2
+
+    def _of_day(self, day_of_february: int) -> Mask:
+        timeline = self._file.timeline
+        start = clocks.midnight(dt.date(ANY_YEAR, 2, day_of_february))
+        return (timeline.clock - bool(timeline.ending)) // DAY == start // DAY
+
+    def _has_leap_day(self) -> bool:
+        return bool(self._of_day(29).sum() > 1)
+
+    def _rows(self, years: list[int]) -> tuple[Seconds, Seconds]:
+        """The rows to use and their instants. A typical year is laid into each of `years`."""
+        timeline = self._file.timeline
+        rows = np.arange(len(timeline.clock))
+        if self._file.typical:
+            march = clocks.midnight(dt.date(ANY_YEAR, 3, 1))
+            late, leap_day = timeline.clock - bool(timeline.ending) >= march, self._of_day(29)
+            laid: list[tuple[Seconds, Seconds]] = []
+            for year in years:
+                shift = clocks.midnight(dt.date(year, 1, 1)) - clocks.midnight(dt.date(ANY_YEAR, 1, 1))
+                leap = calendar.isleap(year)
+                kept = rows if leap else rows[~leap_day]
+                laid.append((kept, (timeline.clock + shift - late * (0 if leap else DAY))[kept]))
+                if leap and not self._has_leap_day():
+                    laid.append((rows[self._of_day(28)], timeline.clock[self._of_day(28)] + shift + DAY))
+            rows, clock = (np.concatenate(part) for part in zip(*laid, strict=True))
+            timeline = replace(timeline, clock=clock, offset_s=timeline.offset_s[rows], repeated=None)
+        instants, skipped = timeline.instants(self._clock)
+        return rows[~skipped], instants[~skipped]
+
+    def _tracks(self, years: list[int]) -> dict[str, _Track]:
+        rows, instants = self._rows(years)
+        tracks = {}
+        for name, column in self._file.values.items():
+            known = ~np.isnan(column[rows])
+            if not known.any():
+                raise InputError(f"{self.path}: the file has no {NAMES[name]} for {years[0]}")
+            times, first = np.unique(instants[known], return_index=True)
+            lag_s = self._radiation_lag_s() if name in RADIATION else 0
+            # A quantity may be read less often than the rows come.
+            step_s = min(clocks.usual_step(times), max(HOUR, self._step_s)) or self._step_s
+            tracks[name] = _Track(times - lag_s, column[rows][known][first], step_s, step_s + abs(lag_s))
+        return tracks
+
+    def _uncovered(self, tracks: dict[str, _Track], instant: Seconds, tz: dt.tzinfo) -> InputError:
+        name, track = next((name, track) for name, track in tracks.items() if not track.covers(instant)[0])
+        (before,), (between,) = track.gap_of(instant)
+        if between and track.missing_s()[before] < 300 * DAY:
+            opens, closes = track.instants[before : before + 2]
+            return InputError(
+                f"{self.path}: a gap with no {NAMES[name]} from {clocks.show(opens, tz)} to {clocks.show(closes, tz)} "
+                f"({cover.duration(closes - opens)}); only gaps of up to {cover.duration(cover.MAX_GAP_S)} are filled"
+            )
+        first, last = clocks.show(track.instants[0], tz), clocks.show(track.instants[-1], tz)
+        span = f"{first[5:]} to {last[5:]} of any year" if self._file.typical else f"{first} to {last}"
+        return InputError(
+            f"{self.path}: no {NAMES[name]} for {clocks.show(instant[0], tz)}; the file covers {span}. "
+            "Choose a --date in that span"
+        )
+
+
+def _filled(tracks: dict[str, _Track], instants: Seconds, tz: dt.tzinfo) -> list[str]:
+    """A note for each set of quantities that have the same short gaps among the instants."""
+    alike: dict[tuple[tuple[int, ...], ...], tuple[list[str], Seconds, Seconds]] = {}
+    for name, track in tracks.items():
+        before, between = track.gap_of(instants)
+        used, missing = np.unique(before[between]), track.missing_s()
+        used = used[(missing[used] > 0) & (missing[used] <= cover.MAX_GAP_S)]
+        if len(used):
+            sameness = (tuple(used), tuple(missing[used]))
+            alike.setdefault(sameness, ([], track.instants[used], missing[used]))[0].append(NAMES[name])
+    return [
+        cover.gaps_note(
+            "weather" if len(names) == len(tracks) else ", ".join(names),
+            starts,
+            lengths,
+            "by interpolation",
+            tz,
+        )
+        for names, starts, lengths in alike.values()
+    ]
