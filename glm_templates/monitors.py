@@ -1,11 +1,8 @@
-"""Recorders for a network's voltages, losses and transformer loading. `tclcosim.network` reads their files."""
-
-from importlib.resources import files
-
-from jinja2 import StrictUndefined, Template
+"""Recorders of voltages, losses and transformer loading. `tclcosim.network` reads their files."""
 
 from glm_templates.feeder import OWN_PREFIX
 from glm_templates.outline import METERS, Entry, outline
+from glm_templates.render import render
 
 LOSSY_CLASSES = ("overhead_line", "underground_line", "triplex_line", "transformer")
 
@@ -14,8 +11,8 @@ def monitors_glm(network_glm: str, interval_s: int) -> str:
     """GLM that samples the network every `interval_s` into `grid_*.csv`. It needs `module tape`."""
     entries = outline(network_glm)
     present = {entry["class"] for entry in entries}
-    source = files("glm_templates").joinpath("templates/monitors.glm.j2").read_text(encoding="utf-8")
-    return Template(source, trim_blocks=True, keep_trailing_newline=True, undefined=StrictUndefined).render(
+    return render(
+        "monitors.glm.j2",
         prefix=OWN_PREFIX,
         interval_s=int(interval_s),
         voltages=[

@@ -56,7 +56,7 @@ def rating_kva(configuration: Entry) -> float:
 
 @dataclass(frozen=True)
 class Tree:
-    """The objects that a source feeds. Links are objects too: node, link, node. A loop is cut where it closes."""
+    """What a source feeds. Links are objects too: node, link, node. A loop is cut where it closes."""
 
     above: dict[str, str | None]
     """What feeds each object, by name. An object comes after what feeds it."""

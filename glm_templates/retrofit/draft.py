@@ -1,0 +1,107 @@
+"""A user's model while it is being adapted: its objects by name, and the notes on what was done."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from glm_templates.syntax.tree import Block, Item, Model, Property, unquote
+
+REFERENCES = frozenset(
+    [
+        *("parent", "from", "to", "configuration", "spacing", "weather", "climate", "reader", "target"),
+        *(f"conductor_{phase}" for phase in "12ABCN"),
+        *("remote_sense", "remote_sense_B", "sense_node", "sense_object", "reference_bus", "source_vertex"),
+        *("connected_house", "controlled_generation_unit", "eventgen_object", "module_metrics_object"),
+        *("faulted_section", "feederhead_meter", "substation_link", "sync_check_object", "power_market"),
+    ]
+)
+"""The properties whose value is another object."""
+
+NODES = ("node", "meter", "load", "substation", "triplex_node", "triplex_meter", "triplex_load")
+
+
+class Draft:
+    """Every object of `model` must have a name of its own; `names.name_objects` sees to that."""
+
+    def __init__(self, model: Model, notes: list[str]) -> None:
+        self.model = model
+        self.notes = notes
+        self.named: dict[str, Block] = {}
+        self.parents: dict[str, str] = {}
+        self.children: dict[str, list[str]] = defaultdict(list)
+        self._index(model.statements, "")
+
+    def _index(self, items: Sequence[Item], outer: str) -> None:
+        for item in items:
+            if isinstance(item, Block) and item.keyword == "object":
+                name = item.get("name")
+                self.named[name] = item
+                if parent := item.get("parent", outer):
+                    self.parents[name] = parent
+                    self.children[parent].append(name)
+                self._index(item.items, name)
+
+    def of_class(self, *kinds: str) -> dict[str, Block]:
+        return {name: block for name, block in self.named.items() if block.kind in kinds}
+
+    def players(self, name: str) -> dict[str, Block]:
+        """The players that write to an object, by property."""
+        return {
+            key.partition("[")[0].strip(): block
+            for child in self.children.get(name, ())
+            if (block := self.named.get(child)) and block.kind in ("player", "shaper")
+            for key in block.get("property").split(",")
+        }
+
+    def add(self, kind: str, name: str, **values: object) -> Block:
+        """Append an object. The values are GLM, and `from_` stands for `from`."""
+        block = Block("object", kind, [Property("name", name)])
+        block.items += [Property(key.rstrip("_"), str(value)) for key, value in values.items()]
+        self.model.statements.append(block)
+        self._index([block], "")
+        return block
+
+    def remove(self, names: Iterable[str]) -> set[str]:
+        """Take objects out with all their children, and return the names of both."""
+        pending, gone = list(names), set[str]()
+        while pending:
+            name = pending.pop()
+            if self.named.pop(name, None):
+                gone.add(name)
+                pending += self.children.get(name, ())
+        if gone:
+            self.model.statements = _without(self.model.statements, gone)
+        return gone
+
+    def referenced(self) -> set[str]:
+        """The names that another object refers to, also in a transform or a recorder's list."""
+        names = set()
+        for block in self.named.values():
+            for item in block.properties():
+                if item.key in REFERENCES:
+                    names.add(unquote(item.value))
+                elif item.key != "name" and not item.value[:1].isdigit():
+                    for part in unquote(item.value).split(","):
+                        names.add(part.partition(":")[0].partition(".")[0].strip())
+        return names | {parent for name, parent in self.parents.items() if name in self.named}
+
+    def note(self, names: Iterable[str], sentence: str) -> None:
+        """Add one note for all of `names`, if there are any. `{count}` and `{names}` are filled in."""
+        names = list(names)
+        if names:
+            self.notes.append(sentence.replace("{count}", str(len(names))).replace("{names}", listed(names)))
+
+
+def listed(names: Iterable[str], most: int = 4) -> str:
+    names = list(dict.fromkeys(names))
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def _without(items: list[Item], gone: set[str]) -> list[Item]:
+    kept = []
+    for item in items:
+        if isinstance(item, Block) and item.keyword == "object":
+            if item.get("name") in gone:
+                continue
+            item.items = _without(item.items, gone)
+        kept.append(item)
+    return kept
