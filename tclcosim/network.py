@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from glm_templates.monitors import LOSS_TERMS
 from glm_templates.outline import Entry, Tree, outline, rating_kva, sources, tree
 from glm_templates.population import Floats
 from tclcosim.feeder_picture import picture
@@ -223,19 +224,16 @@ def _phases(model: _Model, name: str) -> str:
 
 
 def _add_losses(folder: Path, model: _Model, found: _Samples) -> None:
-    """Power into all lines and transformers less power out of them, at the times that every file has."""
-    paths = [
-        (folder / path.name.replace("_in_", f"_{side}_", 1), sign)
-        for path in sorted(folder.glob("grid_power_in_*.csv"))
-        for side, sign in (("in", 1), ("out", -1))
-    ]
-    terms_w: dict[float, dict[Path, float]] = defaultdict(dict)
-    for path, sign in paths:
-        for time_s, values in _rows(path, 1, model, found):
-            terms_w[time_s][path] = sign * float(values[0])
-    found.losses_kw = {
-        time_s: sum(terms.values()) / 1000 for time_s, terms in terms_w.items() if len(terms) == len(paths)
-    }
+    """Those of all lines and transformers, at the times that every file has."""
+    expected = 0
+    terms_kw: dict[float, dict[str, float]] = defaultdict(dict)
+    for kind, terms in LOSS_TERMS.items():
+        if links := len(model.of_class(kind)):
+            expected += len(terms)
+            for key, sign in terms.items():
+                for time_s, watts in _rows(folder / f"grid_{key}_{kind}.csv", links, model, found):
+                    terms_kw[time_s][key + kind] = sign * float(watts.sum()) / 1000
+    found.losses_kw = {time_s: sum(kw.values()) for time_s, kw in terms_kw.items() if len(kw) == expected}
 
 
 def _add_transformers(path: Path, model: _Model, found: _Samples) -> None:

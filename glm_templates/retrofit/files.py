@@ -78,6 +78,11 @@ def redirect_outputs(draft: Draft) -> None:
                 moved.append(OUTPUT_PREFIX + _plain_name(base, taken))
                 item.value = quote(moved[-1])
     draft.note(moved, "The model's own recorders write into the run folder: {names}.")
+    draft.note(
+        draft.of_class("collector"),
+        "Do not trust the files of the model's collectors ({names}) unless the run has --engine native: "
+        "GridLAB-D 6.0 cuts their rows off after seven characters.",
+    )
 
 
 def _lacks_file(block: Block) -> bool:
