@@ -1,10 +1,11 @@
 """A feeder that is ready to be written as a model, whether generated or adapted from a user's file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from glm_templates.population import Houses
+from glm_templates.render import render
 
 OWN_PREFIX = "tcl_"
 """Starts the name of every object and schedule that the model adds around a feeder."""
@@ -34,3 +35,10 @@ class Feeder:
 
     notes: list[str] = field(default_factory=list)
     """What was changed or assumed, a sentence each, for the user."""
+
+    def with_constant_load(self, kw: float) -> "Feeder":
+        """The same feeder with a constant, balanced three-phase load on its head meter."""
+        if not kw:
+            return self
+        load = render("constant_load.glm.j2", parent=self.head_meter, phase_w=kw * 1000 / 3)
+        return replace(self, network_glm=self.network_glm + load, fixed_load_kw=self.fixed_load_kw + kw)

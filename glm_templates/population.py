@@ -9,6 +9,7 @@ Floats = NDArray[np.float64]
 Range = tuple[float, float]
 
 DESIGN_OUTDOOR_F = 95.0
+GLAZING_SHGC = 0.67
 HEAT_GAIN_FRACTION = 0.9
 """The share of a house's other load that ends as heat indoors."""
 
@@ -84,6 +85,11 @@ def draw_houses(count: int, seed: int, ranges: Ranges | None = None, first: int 
     )
 
 
+def skew_s(houses: Houses) -> NDArray[np.int64]:
+    """How much later than the daily shape each house's other load comes, in whole minutes."""
+    return np.round(houses.other_load_skew_h * 60).astype(np.int64) * 60
+
+
 @dataclass(frozen=True)
 class Physics:
     """What GridLAB-D's house model makes of the parameters, for its default one-storey geometry."""
@@ -107,7 +113,7 @@ def physics(houses: Houses) -> Physics:
     air = air_btu_per_ft3 * area * height
     ua = area / houses.r_roof + area / houses.r_floor + solid / houses.r_wall + windows / houses.r_windows
     ua = ua + doors / 5 + houses.air_changes_per_h * air
-    aperture = windows * 0.67 * 0.6
+    aperture = windows * GLAZING_SHGC * 0.6
     design_load = ua * (DESIGN_OUTDOOR_F - 75) + 167.09 * area**0.442 + 195 * aperture
     capacity = np.ceil((1 + houses.oversizing) * 1.3 * design_load / 6000) * 6000
     airflow_cfm = capacity / 1.3 / (air_btu_per_ft3 * 25) / 60

@@ -1,1 +1,31 @@
-"""Co-simulation of a five-minute market for air conditioners."""
+"""Co-simulation of a five-minute market for air conditioners.
+
+`run` runs a scenario and `load` opens a run folder; both give a `Run` with pandas tables.
+"""
+
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tclcosim.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from tclcosim.results import Run
+    from tclcosim.running import run
+
+__all__ = ["InputError", "Run", "RunError", "load", "run"]
+
+
+def load(folder: str | Path) -> "Run":
+    """Open a run folder, finished or not."""
+    from tclcosim.results import Run
+
+    return Run(folder)
+
+
+def __getattr__(name: str) -> Any:
+    """Import pandas and the rest only when they are needed, so that the command line starts quickly."""
+    homes = {"run": "tclcosim.running", "Run": "tclcosim.results"}
+    if name not in homes:
+        raise AttributeError(f"module 'tclcosim' has no attribute {name!r}")
+    return getattr(import_module(homes[name]), name)

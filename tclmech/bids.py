@@ -34,7 +34,9 @@ def step_setpoints_f(outlook: Outlook) -> tuple[Floats, Floats]:
     for _ in range(outlook.steps):
         state = outlook.dynamics.advance(state, outlook.running)
     now, end, half = outlook.state_f[:, 0], state[:, 0], outlook.deadband_f / 2
-    return np.where(outlook.running, end + half, now - half), np.where(outlook.running, now + half, end - half)
+    return np.where(outlook.running, end + half, now - half), np.where(
+        outlook.running, now + half, end - half
+    )
 
 
 def step_bid(view: View) -> Bids:

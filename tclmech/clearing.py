@@ -71,7 +71,11 @@ def clear(bids: Bids, limit_kw: float, cost: MarginalCost, cap: float = np.inf) 
 
 
 def clear_nested(
-    bids: Sequence[Bids], limits_kw: Sequence[float], shared_kw: float, cost: MarginalCost, cap: float = np.inf
+    bids: Sequence[Bids],
+    limits_kw: Sequence[float],
+    shared_kw: float,
+    cost: MarginalCost,
+    cap: float = np.inf,
 ) -> tuple[Clearing, list[Clearing]]:
     """Clear feeders that each have a limit (inf for none) and share another, at their substation.
 
@@ -83,7 +87,8 @@ def clear_nested(
         for own, limit in zip(bids, limits_kw, strict=True)
     ]
     passed = [
-        own._replace(kw=own.kw * own._taken(floor.price, cap)) for own, floor in zip(bids, floors, strict=True)
+        own._replace(kw=own.kw * own._taken(floor.price, cap))
+        for own, floor in zip(bids, floors, strict=True)
     ]
     pooled = Bids(*(np.concatenate(column) for column in zip(*passed, strict=True)))
     shared = clear(Bids(*(column[pooled.kw > 0] for column in pooled)), shared_kw, cost, cap)

@@ -1,0 +1,94 @@
+"""`tclcosim federate`: one federate by itself, under any broker."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from tclcosim.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from federates.wiring import Joining
+
+
+def federate(
+    role: Annotated[Literal["grid", "market"], typer.Argument(help="Which federate to be.")],
+    folder: Annotated[
+        Path, typer.Argument(help="From `tclcosim generate`; for a grid, its feeder's folder.")
+    ],
+    broker: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Default: HELICS's, on this host.")
+    ] = None,
+    core: Annotated[
+        str | None, typer.Option(metavar="TYPE", help="The broker's core type. Default: zmq.")
+    ] = None,
+    interface: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Own address for a core that listens.")
+    ] = None,
+    native: Annotated[
+        bool, typer.Option("--native", help="Run the grid on your GridLAB-D executable.")
+    ] = False,
+    gridlabd: Annotated[Path | None, typer.Option(metavar="PATH", help="That executable.")] = None,
+    timeout_s: Annotated[
+        float, typer.Option(min=1, help="Longest wait for a step; ten times that to join.")
+    ] = 60,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the market's earlier results.")
+    ] = False,
+) -> None:
+    """Join a broker as one federate of a generated folder. The market also writes tables and report."""
+    from federates import __main__ as process
+    from federates import wiring
+
+    needed = folder / (wiring.GRID_CONFIG if role == "grid" else wiring.MARKET_CONFIG)
+    if not needed.is_file():
+        raise InputError(f"{folder}: has no {needed.name}; give a folder that `tclcosim generate` wrote")
+    joining = wiring.Joining(broker, core, interface, timeout_s)
+    if role == "market":
+        _market(folder, joining, overwrite)
+    elif native or gridlabd:
+        _native_grid(folder, joining, gridlabd)
+    else:
+        status, cause = process.run(role, folder, joining)
+        if status:
+            print(f"error: {cause}", file=sys.stderr, flush=True)
+        os._exit(min(status, 1))
+
+
+def _market(folder: Path, joining: "Joining", overwrite: bool) -> None:
+    from federates import __main__ as process
+    from federates.config import MarketConfig
+    from tclcosim import summary
+    from tclcosim.commands.display import show_results
+    from tclcosim.finish import REPORT_FILE, finish
+
+    earlier = summary.read(folder)
+    if earlier["complete"] and not overwrite:
+        raise InputError(f"{folder}: holds a finished run; generate another folder, or give --overwrite")
+    summary.write(folder, summary.unstarted(earlier))
+    for name in ("houses.parquet", "curves.parquet", "house_totals.csv", REPORT_FILE):
+        (folder / name).unlink(missing_ok=True)
+    status, cause = process.run("market", folder, joining)
+    finished = finish(folder, MarketConfig.load(folder), cause or None)
+    if status:
+        raise RunError(cause)
+    show_results(finished.summary)
+    print(f"Report: {(folder / REPORT_FILE).resolve()}")
+
+
+def _native_grid(folder: Path, joining: "Joining", gridlabd: Path | None) -> None:
+    from federates import native
+
+    try:
+        executable = native.find_gridlabd(gridlabd).path
+    except native.NativeError as error:
+        raise InputError(str(error)) from None
+    with tempfile.TemporaryDirectory() as scratch:
+        command = native.grid_command(executable, folder, joining, Path(scratch))
+        status = subprocess.run(command, cwd=folder, env=native.environment()).returncode
+    if status:
+        raise RunError(f"{executable} ended with status {status}")

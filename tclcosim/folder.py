@@ -1,0 +1,146 @@
+"""Write a run folder from a plan, without harm to what is there."""
+
+import os
+import shutil
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from federates import wiring
+from federates.config import MarketConfig
+from glm_templates.model import HEAD_FILE, MODEL_FILE, write_model
+from glm_templates.render import render
+from tclcosim import summary
+from tclcosim.errors import InputError
+from tclcosim.inputs.text import read_text
+from tclcosim.market_config import market_config
+from tclcosim.plan import Plan
+from tclcosim.scenario import Scenario
+from tclcosim.scenario_file import write_scenario
+
+SCENARIO_FILE = "scenario.toml"
+_STAGING = ".staging"
+_OURS = (
+    *(
+        "scenario.toml",
+        "summary.json",
+        "report.html",
+        "runner.json",
+        "market.json",
+        "grid.json",
+        "*.helics.json",
+    ),
+    *("model.glm", "native.glm", "weather_*.player", "base_price.player", "feeder_head.csv", "grid_*"),
+    *("periods.csv", "house_totals.csv", "houses.parquet", "curves.parquet", "*.journal", "auction_*.csv"),
+    *("inputs", "logs", "feeder_[0-9]", "feeder_[0-9][0-9]", "feeder_100"),
+)
+"""The names that a run writes. Other files in its folder are the user's, and are left alone."""
+
+
+def new_folder(kind: str = "run") -> Path:
+    """An unused name under `runs/`."""
+    stem = f"{kind}-{datetime.now():%Y%m%d-%H%M%S}"
+    return Path("runs") / (f"{stem}-{os.getpid()}" if (Path("runs") / stem).exists() else stem)
+
+
+def check_out(out: Path, overwrite: bool) -> None:
+    """Refuse a place that cannot take a run, or where one would replace something unasked."""
+    existing = next(place for place in (out.absolute(), *out.absolute().parents) if place.exists())
+    if not existing.is_dir():
+        raise InputError(f"--out: {existing} is a file, not a folder")
+    if not os.access(existing, os.W_OK):
+        raise InputError(f"--out: {existing} cannot be written to")
+    taken = _ours(out)
+    if taken and not summary.is_run(out):
+        raise InputError(
+            f"--out: {out} is not a run folder, and a run would replace its {taken[0].name}; choose another"
+        )
+    if taken and not overwrite:
+        raise InputError(f"--out: {out} holds an earlier run; choose another folder, or give --overwrite")
+
+
+def write_folder(plan: Plan, out: Path, overwrite: bool = False) -> MarketConfig:
+    """Write all that the run needs. An earlier run, which may hold the inputs, goes only once that is done."""
+    staging = out / _STAGING
+    out.mkdir(parents=True, exist_ok=True)
+    if overwrite:
+        shutil.rmtree(staging, ignore_errors=True)
+    try:
+        staging.mkdir()
+    except FileExistsError:
+        raise InputError(f"--out: another run is being written to {out}; if not, give --overwrite") from None
+    try:
+        check_out(out, overwrite)
+        config = _write(plan, staging)
+        for old in _ours(out):
+            shutil.rmtree(old) if old.is_dir() and not old.is_symlink() else old.unlink()
+        shutil.copytree(staging, out, copy_function=os.replace, dirs_exist_ok=True)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+    return config
+
+
+def _ours(out: Path) -> list[Path]:
+    return sorted({path for pattern in _OURS for path in out.glob(pattern)})
+
+
+def _write(plan: Plan, folder: Path) -> MarketConfig:
+    scenario = _keep_inputs(plan, folder)
+    config = replace(market_config(plan), strategy=scenario.strategy)
+    write_scenario(folder / SCENARIO_FILE, scenario)
+    summary.begin(folder, plan, config)
+    if scenario.engine == "etp":
+        return config
+    config.save(folder)
+    for feeder, wired, place in zip(plan.feeders, config.feeders, plan.grids.values(), strict=True):
+        write_model(
+            folder / place,
+            feeder,
+            plan.clock,
+            plan.weather,
+            seed=scenario.seed,
+            monitor_s=scenario.market.period_s,
+        )
+        grid = wiring.GridConfig(
+            wired.name, config.schema(wired), config.step_s, config.last_step, MODEL_FILE, HEAD_FILE
+        )
+        wiring.write_grid(folder / place, grid)
+        wrapper = render(
+            "native.glm.j2", model=MODEL_FILE, config=wiring.GRID_CONFIG, own_name=wiring.NATIVE_MODEL
+        )
+        (folder / place / wiring.NATIVE_MODEL).write_text(wrapper, encoding="utf-8")
+    wiring.write_market(folder, list(plan.grids), config.step_s)
+    wiring.write_runner(folder, plan.grids, native=scenario.engine == "native")
+    return config
+
+
+def _keep_inputs(plan: Plan, folder: Path) -> Scenario:
+    """Copy the user's files into the run folder, and return the scenario that refers to the copies."""
+    scenario = plan.scenario
+
+    def keep(path: Path, kind: str) -> Path:
+        relative = Path("inputs", kind, path.name)
+        (folder / relative).parent.mkdir(parents=True)
+        shutil.copyfile(path, folder / relative)
+        return relative
+
+    copies: dict[str, Any] = {
+        k: keep(path, k) for k in ("weather", "prices") if (path := getattr(scenario, k))
+    }
+    if scenario.strategy_file:
+        kept = keep(scenario.strategy_file, "strategy")
+        copies["strategy"] = f"{kept.as_posix()}:{scenario.strategy.rpartition(':')[2]}"
+    if scenario.feeder:
+        from glm_templates.retrofit import bundle
+
+        copies["feeder"] = tuple(
+            bundle(
+                path,
+                folder / "inputs" / f"feeder_{n}",
+                allow_commands=plan.allow_commands,
+                read_text=read_text,
+            ).relative_to(folder)
+            for n, path in enumerate(scenario.feeder, 1)
+        )
+    return scenario.model_copy(update=copies | {"gridlabd": None})
