@@ -110,8 +110,8 @@ def localize(
 ) -> tuple[Seconds, Mask]:
     """The instants of a file's clock readings, and the readings that the clock skips in spring.
 
-    In autumn's repeated hour, `repeated` marks the second pass. Without it the order of the rows tells, within
-    each of the `series` that are interleaved in the file.
+    In autumn's repeated hour, `repeated` marks the second pass. Without it the order of the rows tells,
+    within each of the `series` that are interleaved in the file.
     """
     first, last, skipped = candidates(clock, tz)
     if repeated is None:

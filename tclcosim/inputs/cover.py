@@ -50,7 +50,8 @@ def borrowed_note(
 def gaps_note(what: str, starts: Seconds, lengths_s: Seconds, how: str, tz: dt.tzinfo) -> str:
     longest = int(np.argmax(lengths_s))
     return (
-        f"Filled {count(len(starts), 'short gap')} in the {what} {how}: {duration(lengths_s.sum())} missing in all, "
+        f"Filled {count(len(starts), 'short gap')} in the {what} {how}: "
+        f"{duration(lengths_s.sum())} missing in all, "
         f"the longest gap starting at {clocks.show(starts[longest], tz)}."
     )
 

@@ -8,20 +8,40 @@ import numpy as np
 from tclcosim.errors import InputError
 
 _MISSING = frozenset(
-    ["", "-", "--", "---", "–", "—", "?", "m", "na", "n/a", "#n/a", "n/e", "nan", "null", "none", "missing"]
+    [
+        "",
+        "-",
+        "--",
+        "---",
+        "–",
+        "—",
+        "?",
+        "*",
+        "m",
+        "na",
+        "n/a",
+        "#n/a",
+        "n/e",
+        "nan",
+        "null",
+        "none",
+        "missing",
+    ]
 )
 _CURRENCY = r"(?:us\$|[$€£¢]|usd|eur)"
 _NUMBER = re.compile(
     rf"'?(?P<open>\()?(?P<sign>[-+−–])? ?{_CURRENCY}? ?(?P<inner>[-−–(])?"
     r"(?P<digits>\d[\d.,]*(?:[ '’]\d{3}[\d.,]*)*|[.,]\d+)(?P<exponent>e[-+]?\d+)?(?P<after>-)?"
-    rf" ?(?:{_CURRENCY}(?:/[km]wh)?|%|[°º]? ?[cf]|°|w/m[2²])?(?P<close>\))?",
+    rf" ?(?:{_CURRENCY}(?:/[km]wh)?|%|[°º]? ?[cf]|°|s|w/m[2²])?(?P<close>\))?;?",
     re.IGNORECASE,
 )
+_FULL_WIDTH = {0xFF00 + i: 0x20 + i for i in range(1, 0x5F)}
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 
 
 def _match(cell: str) -> re.Match[str] | None:
-    return _NUMBER.fullmatch(" ".join(cell.split())) if len(cell) < 64 else None
+    cell = " ".join(cell.partition(" #")[0].translate(_FULL_WIDTH).split())
+    return _NUMBER.fullmatch(cell) if len(cell) < 64 else None
 
 
 def looks_like_number(cell: str) -> bool:

@@ -42,7 +42,8 @@ class Observations:
             for row in np.flatnonzero((values < low) | (values > high))[:1]:
                 hint = " and --temperature-unit" if name == "temperature_f" else ""
                 raise InputError(
-                    f"{self.table.where(row)}: {NAMES[name]} of {values[row]:g} {unit} is impossible; check the value{hint}"
+                    f"{self.table.where(row)}: {NAMES[name]} of {values[row]:g} {unit} is impossible; "
+                    f"check the value{hint}"
                 )
             if name == "humidity" and (outside := ((values < 0) | (values > 1)).sum()):
                 self.notes.append(

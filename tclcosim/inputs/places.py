@@ -42,18 +42,18 @@ _US_ZONES = {
 }
 # Provinces whose nearest listed city may keep another summer time than they do.
 _PROVINCES = {
-    "CA": "BC America/Vancouver, AB America/Edmonton, SK America/Regina, MB America/Winnipeg, ON America/Toronto, "
-    "ON America/Winnipeg, QC America/Toronto, PQ America/Toronto",
+    "CA": "BC America/Vancouver, AB America/Edmonton, SK America/Regina, MB America/Winnipeg, "
+    "ON America/Toronto, ON America/Winnipeg, QC America/Toronto, PQ America/Toronto",
     "AU": "QLD Australia/Brisbane, NSW Australia/Sydney, ACT Australia/Sydney, VIC Australia/Melbourne, "
     "SA Australia/Adelaide, NT Australia/Darwin",
 }
 # Three-letter country codes that do not begin with their two-letter code.
-_COUNTRIES = (
-    "AGO:AO ARE:AE ARM:AM AUT:AT BGD:BD BIH:BA BLR:BY BLZ:BZ BRB:BB BRN:BN BHS:BS BEN:BJ CHL:CL CHN:CN COD:CD "
-    "COG:CG DNK:DK EST:EE GUY:GY IRL:IE IRQ:IQ ISR:IL JAM:JM KAZ:KZ KOR:KR LBR:LR LBY:LY MAC:MO MDG:MG MDV:MV "
-    "MEX:MX MLT:MT MNE:ME MOZ:MZ PAK:PK PLW:PW PNG:PG POL:PL PRK:KP PRT:PT PRY:PY SEN:SN SLV:SV SRB:RS SUR:SR "
-    "SVK:SK SVN:SI SWE:SE SWZ:SZ TCD:TD TKM:TM TUN:TN TUR:TR UKR:UA URY:UY"
-)
+_COUNTRIES = """
+AGO:AO ARE:AE ARM:AM AUT:AT BGD:BD BIH:BA BLR:BY BLZ:BZ BRB:BB BRN:BN BHS:BS BEN:BJ CHL:CL CHN:CN COD:CD
+COG:CG DNK:DK EST:EE GUY:GY IRL:IE IRQ:IQ ISR:IL JAM:JM KAZ:KZ KOR:KR LBR:LR LBY:LY MAC:MO MDG:MG MDV:MV
+MEX:MX MLT:MT MNE:ME MOZ:MZ PAK:PK PLW:PW PNG:PG POL:PL PRK:KP PRT:PT PRY:PY SEN:SN SLV:SV SRB:RS SUR:SR
+SVK:SK SVN:SI SWE:SE SWZ:SZ TCD:TD TKM:TM TUN:TN TUR:TR UKR:UA URY:UY
+"""
 # The southern edge of the contiguous United States, roughly, as longitudes and latitudes.
 _BORDER = ([-125, -114.8, -111, -108.2, -106.5, -104.5, -103, -101.4, -99.1, -97.1, -82, -79.8, -79.7, -66],
            [32.5, 32.45, 31.3, 31.3, 31.7, 29.5, 28.9, 29.7, 26.4, 25.8, 24.4, 24.4, 28, 40])  # fmt: skip
@@ -133,7 +133,8 @@ def locate(
             notes.append(f"The file names no time zone; {timezone} is assumed from its place (--timezone).")
     elif abs((longitude / 15 - clocks.standard_hours(clocks.zone(timezone)) + 12) % 24 - 12) > 1.75:
         notes.append(
-            f"The site, at longitude {longitude:g}, lies far from the zone {timezone}: on that clock the sun and "
+            f"The site, at longitude {longitude:g}, lies far from the zone {timezone}: "
+            "on that clock the sun and "
             "the heat of the day come at unusual hours."
         )
     return Site(clues.name, round(latitude, 2), round(longitude, 2), timezone)
@@ -151,7 +152,7 @@ def _country(clues: Clues) -> str:
 
 
 def _zone_at(clues: Clues, latitude: float, longitude: float) -> str:
-    """The zone of the nearest listed city that has the file's standard time, in the same country if possible."""
+    """The zone of the nearest listed city with the file's standard time, in the same country if possible."""
     hours, state, country = clues.standard_hours, us_state(clues), _country(clues)
     in_us = (
         -125 < longitude < -66 and np.interp(longitude, *_BORDER) < latitude < 49 and country in ("", "US")

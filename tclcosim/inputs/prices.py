@@ -27,7 +27,7 @@ def read_prices(
 ) -> "Prices":
     """Read a price file, or give the synthetic profile when `path` is None.
 
-    `timezone` is the run's zone. It is also the clock of the file's times, unless the file or its market names one.
+    `timezone` is the run's zone, and the clock of the file's times unless the file or its market names one.
     """
     tz = clocks.zone(timezone or default_timezone)
     if path is None:
@@ -51,15 +51,17 @@ class Prices:
 
     @property
     def first_day(self) -> dt.date | None:
-        return clocks.moment(self._series.starts[0], self._tz).date() if self._series else None
+        series = self._series
+        return clocks.moment(series.starts[0], self._tz).date() if series and not series.daily else None
 
     @property
     def last_day(self) -> dt.date | None:
-        return clocks.moment(self._series.ends[-1] - 1, self._tz).date() if self._series else None
+        series = self._series
+        return clocks.moment(series.ends[-1] - 1, self._tz).date() if series and not series.daily else None
 
     def covers(self, day: dt.date) -> bool:
         """Whether the whole local day has prices, once short gaps are filled."""
-        if self._series is None:
+        if self._series is None or self._series.daily:
             return True
         start, end = (clocks.midnight(day + dt.timedelta(days=k), self._tz) for k in (0, 1))
         return bool(_covered(self._series, np.array([start]), end - start)[0])
@@ -73,14 +75,14 @@ class Prices:
     ) -> tuple[np.ndarray, list[str]]:
         """The time-weighted mean price of each period in $/kWh, and notes on what was filled or borrowed.
 
-        Periods before `required_from` are a lead-in, borrowed from a later day where the file lacks them. With
-        `year`, the first required period takes the price of the same date and clock time in that year.
+        Periods before `required_from` are a lead-in, borrowed from a later day where the file lacks them.
+        With `year`, the first required period takes the price of the same date and clock time in that year.
         """
         asked, tz, series = clocks.instants_of(starts), starts.tz, self._series
         if series is None:
             return _synthetic(clocks.to_clock(asked, tz) + period_s // 2), []
-        if not len(asked):
-            return np.empty(0), []
+        if series.daily or not len(asked):
+            return _means(series, clocks.to_clock(asked, tz) % DAY, period_s), []
         needed = cover.required(asked, required_from)
         notes: list[str] = []
         instants = asked if year is None else _in_year(series, asked, needed, period_s, year, tz, notes)
@@ -108,8 +110,10 @@ class Prices:
         opens, closes = _long_gaps(series)
         gap = np.searchsorted(closes, instant, side="right")
         return InputError(
-            f"{self.path}: a gap with no prices from {clocks.show(opens[gap], tz)} to {clocks.show(closes[gap], tz)} "
-            f"({cover.duration(closes[gap] - opens[gap])}); only gaps of up to {cover.duration(cover.MAX_GAP_S)} "
+            f"{self.path}: a gap with no prices from {clocks.show(opens[gap], tz)} to "
+            f"{clocks.show(closes[gap], tz)} "
+            f"({cover.duration(closes[gap] - opens[gap])}); only gaps of up to "
+            f"{cover.duration(cover.MAX_GAP_S)} "
             f"are filled. The file covers {first} to {last}: choose another --date or --price-year"
         )
 

@@ -165,10 +165,11 @@ def _separator(lines: list[str]) -> str:
         whole = sum(looks_like_number(cell) or looks_like_stamp(cell) for cell in cells)
         return (whole, whole - len(cells)) if 2 * len(rows) >= len(sample) else (0, 0)
 
-    for choices in (["\t", ";", "|", ","], ["  "], [" "]):
+    in_one_cell = all(re.fullmatch(r'"[^"]*"', line.strip()) for line in sample)
+    for choices in () if in_one_cell else (["\t", ";", "|", ","], ["  "], [" "]):
         best = max(choices, key=score)
-        if score(best)[0] or (choices[0] == "\t" and any(line.startswith('"') for line in sample)):
-            return best if score(best)[0] else ","
+        if score(best)[0]:
+            return best
     return ","
 
 

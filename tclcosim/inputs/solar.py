@@ -32,7 +32,7 @@ def complete(
         return values, []
     how = "from the other two components and the sun's position"
     if list(given) == ["ghi_w_m2"]:
-        split = irradiance.erbs(values["ghi_w_m2"], zenith, times.dayofyear.to_numpy())
+        split = irradiance.erbs(values["ghi_w_m2"], zenith, times.day_of_year.to_numpy())
         values |= {"dni_w_m2": split["dni"], "dhi_w_m2": split["dhi"]}
         how = "from the global sun, by the Erbs model"
     elif len(given) == 1:

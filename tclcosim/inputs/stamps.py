@@ -7,6 +7,7 @@ digits of all its cells are then read together.
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -21,7 +22,10 @@ DateOrder = Literal["mdy", "dmy"]
 ANY_YEAR = 2000  # dates that have no year are kept in this leap year
 _EXCEL_DAYS_TO_1970 = 25569
 _AS_SHAPE = str.maketrans("123456789\xa0\u202f−–\n", "000000000  -- ")
-_MONTHS = "jan|ene feb|f[eé]v mar|mär|mrz apr|avr|abr ma[yi] jun|juin jul|juil aug|ao[uû]|ago sep o[ck]t nov d[eéi][cz]"
+_MONTHS = (
+    "jan|ene feb|f[eé]v mar|mär|mrz apr|avr|abr ma[yi] jun|juin jul|juil aug|ao[uû]|ago "
+    "sep o[ck]t nov d[eéi][cz]"
+)
 _MONTH = rf"(?P<name>(?:{_MONTHS.replace(' ', '|')})[^\W\d]*)\.?"
 _DATES = (
     r"(?P<y>0000)[-/. ](?P<m>00?)[-/. ](?P<d>00?)",
@@ -35,7 +39,8 @@ _DATES = (
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _TIME = (
     r"(?P<H>00?)(?:[:.h]?(?P<M>00)(?:[:.]?(?P<S>00)(?:[.,](?P<part>0)0*)?)?)? *(?:(?P<half>[ap])\.? ?m\.?)?"
-    r" *(?P<label>[a-z]{1,8}|[a-z]+/[a-z_/]+)? *(?:(?P<sign>[-+])(?P<zH>00?)(?::?(?P<zM>00))?)?(?: *[\[(].*[\])])?"
+    r" *(?P<label>[a-z]{1,8}|"
+    r"[a-z]+/[a-z_/]+)? *(?:(?P<sign>[-+])(?P<zH>00?)(?::?(?P<zM>00))?)?(?: *[\[(].*[\])])?"
 )
 _PATTERNS = [
     re.compile(pattern, re.IGNORECASE)
@@ -65,6 +70,7 @@ class Stamps:
     notes: list[str] = field(default_factory=list)
 
 
+@lru_cache(maxsize=4096)
 def _match(shape: str) -> re.Match[str] | None:
     return next(filter(None, (pattern.fullmatch(shape) for pattern in _PATTERNS)), None)
 
@@ -73,7 +79,11 @@ def looks_like_stamp(cell: str) -> bool:
     """Whether a cell is spelled as a date or a time. Bare numbers are not, though they can be read as one."""
     if len(cell) > 64 or cell.isdigit():
         return False
-    return bool(_match(cell.translate(_AS_SHAPE)) or (":" in cell and _TIME_OF_DAY.fullmatch(cell)))
+    return bool(_match(cell.translate(_AS_SHAPE)) or looks_like_time_of_day(cell))
+
+
+def looks_like_time_of_day(cell: str) -> bool:
+    return ":" in cell and bool(_TIME_OF_DAY.fullmatch(" ".join(cell.split())))
 
 
 def parse_stamps(

@@ -16,10 +16,13 @@ from tclcosim.inputs.sheets import Row, Sheet, place, read_sheets
 from tclcosim.inputs.stamps import looks_like_stamp
 
 MAX_TITLE_ROWS = 200
+MAX_FOOTER_ROWS = 30
 
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/]+[!?]?$|#+$)|//|\$[A-Za-z_]+ *=)")
+_TIME_WORD = re.compile(r"(?i)time|date|hour|day|year|stamp|zeit|datum")
 _UNIT = re.compile(
-    r"(?:deg(?:rees)? ?)?[cfk]|deg|percent|pct|(?:usd|eur|c|ct|cents?)? ?(?:per )?[km]wh|w ?m ?2|w sf|m s|mph|km h"
+    r"(?:deg(?:rees)? ?)?[cfk]|deg|percent|pct|(?:usd|eur|c|ct|cents?)? ?(?:per )?[km]wh|w ?m ?2|w sf|m s|"
+    r"mph|km h"
     r"|mbar|hpa|mm|in|s|sec|utc|gmt|local|[ecmp][sp]t|ts|rn|(?:yyyy|mm|dd|hh|ss| )+|"
 )
 
@@ -76,8 +79,12 @@ class Table:
 
     @cached_property
     def decimal_mark(self) -> str | None:
-        cells = (cell for column in range(min(len(self.header), 100)) for cell in self.sample(column))
-        return decimal_mark(cell for cell in cells if not looks_like_stamp(cell))
+        samples = [self.sample(column) for column in range(min(len(self.header), 100))]
+        mark = decimal_mark(cell for cells in samples for cell in cells if not looks_like_stamp(cell))
+        if mark is None and self.separator == ";":  # chosen because the comma is the decimal mark
+            three_decimals = re.compile(r"-?\d+,\d{3}").fullmatch
+            return "," if any(cells and all(map(three_decimals, cells)) for cells in samples) else None
+        return mark
 
     def take(self, rows: np.ndarray) -> "Table":
         """The table with only these rows, given as a mask or as numbers."""
@@ -132,13 +139,15 @@ def _kind(row: Row) -> int | None:
     """What makes a row look like data: the column of its first time, or -1 for one that has only numbers."""
     if _COMMENT.match(row[0]):
         return None
-    cells = [cell.strip() for cell in row[:12]]
+    cells = [cell.strip() for cell in row[:100]]
     if re.fullmatch(r"\+\d+ ?[smhd]?", cells[0], re.IGNORECASE):  # a player's step
         return 0
     stamp = next((i for i, cell in enumerate(cells) if looks_like_stamp(cell)), None)
-    if stamp is None and any(re.fullmatch(r"\d{4,14}(?:[.,]\d+)?", cell) for cell in cells[:5]):
-        return -1
-    return -1 if stamp is None and sum(map(looks_like_number, cells[:4])) == 4 else stamp
+    if stamp is not None:
+        return stamp
+    numbers = [cell for cell in cells if looks_like_number(cell)]
+    counts_time = any(re.fullmatch(r"\d{4,14}(?:[.,]\d+)?", cell) for cell in numbers)
+    return -1 if counts_time or len(numbers) == sum(map(bool, cells)) > 1 else None
 
 
 def _table(sheet: Sheet) -> Table | None:
@@ -163,6 +172,8 @@ def _table(sheet: Sheet) -> Table | None:
     start = next(filter(begins_data, range(len(head))), None)
     if start is None:
         return None
+    while start and usual >= 0 and _is_damaged(head[start - 1], head[start], usual):
+        start -= 1
     above = [tuple(cell.strip() for cell in row) for row in sheet.rows[:start]]
     width = Counter(_width(row) for row, kind in zip(head, kinds, strict=True) if kind == usual).most_common(
         1
@@ -172,10 +183,12 @@ def _table(sheet: Sheet) -> Table | None:
     end, notes = len(sheet.rows), []
     while end > start + 1 and _is_footer(sheet.rows[end - 1], usual):
         end -= 1
+    if sum(not _COMMENT.match(row[0]) for row in sheet.rows[end:]) > MAX_FOOTER_ROWS:
+        end = len(sheet.rows)  # these are readings that have lost their times
     if any(not _COMMENT.match(row[0]) and row[0].strip().upper() != "T" for row in sheet.rows[end:]):
         notes.append(f"The text from line {sheet.lines[end]} on has no time and was not read.")
     # Files that were joined repeat their titles and header.
-    repeats = {row for row in sheet.rows[:start] if row != sheet.rows[start]}
+    repeats = set(sheet.rows[:start])
     marked = ("C", "H", "T") if sheet.rows[start][0].strip().upper() == "D" else ()
     kept = [
         i
@@ -188,17 +201,35 @@ def _table(sheet: Sheet) -> Table | None:
     return Table(sheet.path, titles, header, rows, lines, names, sheet.separator, notes)
 
 
+def _is_damaged(row: Row, below: Row, stamp: int) -> bool:
+    """Whether the row above the data is data with a bad time, which must not pass for a header."""
+    numbers = [
+        [i for i, cell in enumerate(cells) if looks_like_number(cell.strip())] for cells in (row, below)
+    ]
+    if _COMMENT.match(row[0]) or len(row) <= stamp or _TIME_WORD.search(row[stamp]):
+        return False
+    return bool(numbers[0]) and numbers[0] == numbers[1] and _width(row) == _width(below)
+
+
 def _is_footer(row: Row, usual: int) -> bool:
     """A total, a source or a legend. A last row with a damaged time is not one: it gets an error."""
     cell = row[max(usual, 0)].strip() if len(row) > usual else ""
+    if re.fullmatch(r"(?i)(?:grand )?(?:totals?|sum|average|mean):?", row[0].strip()):
+        return True
     return _kind(row) != usual and (
-        not cell[:1].isdigit() or _width(row) == 1 or row[0].strip().upper() == "T"
+        not cell[:1].isdigit() or _width(row) == 1 or "T" in (row[0].strip().upper(), row[-1])
     )
 
 
 def _width(row: Row) -> int:
     cells = next((row[:i] for i, cell in enumerate(row) if i and cell.lstrip().startswith("# ")), row)
     return max((i + 1 for i, cell in enumerate(cells) if cell.strip()), default=0)
+
+
+def _are_units(names: list[str]) -> bool:
+    cells = [cell for cell in names if cell]
+    units = sum(bool(_UNIT.fullmatch(key(cell))) or cell[0] in "([" for cell in cells)
+    return units == len(cells) or (3 * units >= len(cells) and not any(map(_TIME_WORD.search, cells)))
 
 
 def _header(above: list[Row], width: int) -> tuple[list[str], list[Row]]:
@@ -215,7 +246,7 @@ def _header(above: list[Row], width: int) -> tuple[list[str], list[Row]]:
         over = above[at - 1]
         if over[0].upper() == names[0].upper() == "H":  # ISO-NE's second header row gives types
             names, used = list(over), {at - 1, at}
-        elif all(_UNIT.fullmatch(key(cell)) for cell in names):
+        elif _are_units(names) and _width(over) >= _width(above[at]) - 1:
             units = [*names, *[""] * len(over)]
             names = [f"{name} ({unit})" if unit else name for name, unit in zip(over, units, strict=False)]
             used = {at - 1, at}

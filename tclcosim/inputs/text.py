@@ -1,6 +1,7 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import re
 from pathlib import Path
 
 from tclcosim.errors import InputError
@@ -59,7 +60,7 @@ def decode(content: bytes, source: Path | str) -> str:
         try:
             text = content.decode("utf-8")
         except UnicodeDecodeError:
-            text = content.decode(_code_page(content), errors="replace")
+            text = _decode_legacy(content)
     if "\0" in text:
         raise InputError(f"{source}: not a text file")
     # Files that were joined keep a mark at each seam, and DOS tools end a file with Ctrl-Z.
@@ -79,6 +80,15 @@ def _wide_encoding(content: bytes) -> str | None:
     if even > len(head) / 4 and odd <= even / 10:
         return "utf-16-be"
     return None
+
+
+def _decode_legacy(content: bytes) -> str:
+    text = content.decode("utf-8", errors="surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    strays = len(stray.findall(text))
+    if len(re.findall("[^\0-\x7f]", text)) >= 3 * strays:  # UTF-8 after an edit in a Western code page
+        return stray.sub(lambda char: bytes([ord(char[0]) & 0xFF]).decode("cp1252", "replace"), text)
+    return content.decode(_code_page(content), errors="replace")
 
 
 def _code_page(content: bytes) -> str:

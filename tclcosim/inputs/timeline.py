@@ -1,4 +1,4 @@
-"""When each row of a table happened: which columns say so, on which clock, and at which end of an interval."""
+"""When each row of a table happened: which columns say so, on which clock, at which end of an interval."""
 
 import datetime as dt
 import re
@@ -14,27 +14,23 @@ from tclcosim.inputs.stamps import (
     DateOrder,
     Stamps,
     looks_like_stamp,
+    looks_like_time_of_day,
     parse_stamps,
     parse_times_of_day,
 )
-from tclcosim.inputs.table import Table, key
+from tclcosim.inputs.table import Table
+from tclcosim.inputs.zone_hints import SAYS_UTC, named_clock, place_of_offsets
 
 _ENDING = re.compile(
     r"\b(?:end|ending|ends|ended|he|to|until)\b|(?:hour|hr|interval|period|time)end|end(?:time|date)"
 )
 _BEGINNING = re.compile(r"\b(?:hb|from)\b|begin|start")
 _NOT_THE_TIME = re.compile(r"publish|posted|creat|updat|modif|retriev|issued|sunrise|sunset")
-_TIME_NAME = r".*(?:time|date|stamp|datum|zeit|fecha|epoch).*|day|operday|oprdt|valid|dt|ts|t|mtu.*|period(?:start|end).*"
+_TIME_NAME = r".*(?:time|date|stamp|datum|zeit|fecha|epoch).*|day|operday|oprdt|valid|dt|ts|t"
 _HOUR_NAME = (
     r"(?:delivery|opr|oper|operating|trading|local|market)?(?:hour|hr|he|hb|hh|stunde|heure|hora)(?:ofday)?"
     r"(?:end|ending|begin|beginning|start|starting)?(?:[ecmp][sp]?t|utc|gmt|lst|local)?"
     r"|(?:local)?time(?:ofday|hhmm|utc|lst|local)?|uhrzeit|zeit|interval(?:ending|end|beginning|start)"
-)
-_UTC = re.compile(r"(?:utc|gmt)$|\b(?:utc|gmt|zulu)\b")
-_PLACES = (
-    "America/New_York America/Chicago America/Denver America/Los_Angeles America/Phoenix America/Anchorage "
-    "Pacific/Honolulu Europe/Berlin Europe/London Europe/Athens Australia/Sydney Australia/Adelaide "
-    "Australia/Darwin Pacific/Auckland Asia/Kolkata America/St_Johns"
 )
 
 
@@ -47,6 +43,7 @@ class Timeline:
     columns: list[int]
     ending: bool | None = None  # whether a time ends its interval; None when the file does not say
     yearless: bool = False
+    dateless: bool = False  # one day's hours, counted from 1970-01-01
     numbered: bool = False  # by hour of the day, not by a time on the clock
     step_s: int | None = None  # the interval's length, where the file states it
     repeated: Mask | None = None  # rows that the file marks as autumn's repeated hour
@@ -76,7 +73,7 @@ class Timeline:
     def _interval_ends(
         self, tz: dt.tzinfo, series: np.ndarray | None, instants: Seconds, skipped: Mask
     ) -> tuple[Seconds, Mask]:
-        """At a clock change, some files write the true end of an interval, others its start plus its length."""
+        """At a clock change, some files write an interval's true end, others its start plus its length."""
         ends, ends_skipped = clocks.localize(self.clock - 1, tz, self.repeated, series)
         ends += 1
         if self.repeated is not None or self.numbered or len(np.unique(ends)) > len(np.unique(instants)):
@@ -90,7 +87,7 @@ class Timeline:
         return instants, skipped
 
     def _count_hours(self, tz: dt.tzinfo, instants: Seconds, skipped: Mask) -> None:
-        """Put right the days whose hours are numbered straight through a clock change: 1 to 23, or 1 to 25."""
+        """Put right a spring day whose hours are numbered 1 to 23, straight through the clock change."""
         for day in np.unique((self.clock[skipped] - 1) // DAY):
             rows = (self.clock - 1) // DAY == day
             elapsed = self.clock[rows] - day * DAY
@@ -105,7 +102,11 @@ def read_timeline(
     """Find and read the table's time: one column, a date and an hour, or year, month, day and hour."""
     if table.separator == ";" or table.decimal_mark == ",":
         usual_order = None  # saved again in another country, perhaps with that country's dates
-    timeline = _from_parts(table) or _from_stamps(table, date_order, usual_order)
+    timeline = (
+        _from_parts(table)
+        or _from_hours(table, date_order, usual_order)
+        or _from_stamps(table, date_order, usual_order)
+    )
     flag = table.find(r"dstflag|repeat(?:ed)?hour(?:flag)?")
     if flag is not None:
         marked = np.isin([cell.lower() for cell in table.cells(flag)], ["y", "yes", "true", "1"])
@@ -129,7 +130,9 @@ def _from_parts(table: Table) -> Timeline | None:
         return None
     columns = [month, day] if year is None else [month, day, year]
     months, days, *years = (np.nan_to_num(table.numbers(c)).clip(0, 9999).astype(np.int64) for c in columns)
-    clock, exists = clocks.from_calendar(years[0] if years else ANY_YEAR, months, days)
+    year_of = years[0] if years else np.full(len(table), ANY_YEAR)
+    year_of = year_of + np.select([year_of < 60, year_of < 100], [2000, 1900])
+    clock, exists = clocks.from_calendar(year_of, months, days)
     for row in np.flatnonzero(~exists)[:1]:
         raise InputError(f"{table.where(row)}: the year, month and day are not a date")
     timeline = Timeline(clock, np.full(len(table), np.nan), columns, yearless=not years)
@@ -137,13 +140,29 @@ def _from_parts(table: Table) -> Timeline | None:
     return timeline
 
 
+def _from_hours(table: Table, date_order: DateOrder | None, usual_order: DateOrder | None) -> Timeline | None:
+    """A table of one day, whose date is in a title (``Report for: ...``) or nowhere."""
+    if _stamp_columns(table) or table.find(".*(?:date|datum|stamp).*|day|year") is not None:
+        return None
+    hours = [i for i in range(min(len(table.header), 100)) if _holds_times(table, i)] or [
+        i for i in table.find_all(_HOUR_NAME) if all(re.fullmatch(r"\d\d?[xX]?", c) for c in table.sample(i))
+    ]
+    if not hours:
+        return None
+    timeline = Timeline(np.zeros(len(table), dtype=np.int64), np.full(len(table), np.nan), [], dateless=True)
+    titles = "\n".join(" ".join(row) for row in table.titles)
+    if title := re.search(r"(?im)report for:? *(\d+[-/.]\d+[-/.]\d+)(?! *- *(?!\1)\d+[-/.]|\d)", titles):
+        timeline.clock += parse_stamps([title[1]], lambda _: str(table.path), date_order, usual_order).clock
+        timeline.dateless = False
+    _add_hours(table, timeline, hours[0])
+    return timeline
+
+
 def _stamp_columns(table: Table) -> list[int]:
     """The columns whose cells are mostly dates, with or without a time."""
 
     def is_date(cell: str) -> bool:
-        return looks_like_stamp(cell) and not re.fullmatch(
-            r"\d\d?:\d\d(?::\d\d)?(?:\s*[ap]\.?m\.?)?", cell, re.I
-        )
+        return looks_like_stamp(cell) and not looks_like_time_of_day(cell)
 
     samples = {i: table.sample(i) for i in range(min(len(table.header), 100))}
     found = [i for i, cells in samples.items() if 2 * sum(map(is_date, cells)) > len(cells)]
@@ -157,7 +176,7 @@ def _from_stamps(table: Table, date_order: DateOrder | None, usual_order: DateOr
     columns = _stamp_columns(table) or list(filter(counted, table.find_all(_TIME_NAME)))
     columns = columns or table.find_all(_TIME_NAME)[:1] or [0]
     # An instant in UTC beats a wall clock, and the start of an interval its end.
-    columns.sort(key=lambda i: (not _UTC.search(table.keys[i]), _ending(table.keys[i]) is True))
+    columns.sort(key=lambda i: (not SAYS_UTC.search(table.keys[i]), _ending(table.keys[i]) is True))
 
     def parse(column: int) -> Stamps:
         return parse_stamps(table.cells(column), table.where, date_order, usual_order)
@@ -193,7 +212,7 @@ def _from_stamps(table: Table, date_order: DateOrder | None, usual_order: DateOr
 
 def _holds_times(table: Table, column: int) -> bool:
     cells = table.sample(column)
-    return bool(cells) and all(":" in cell and looks_like_stamp(cell) for cell in cells)
+    return bool(cells) and all(map(looks_like_time_of_day, cells))
 
 
 def _add_hours(table: Table, timeline: Timeline, column: int) -> None:
@@ -212,7 +231,7 @@ def _add_hours(table: Table, timeline: Timeline, column: int) -> None:
     ):
         timeline.ending = True
     if timeline.ending and seconds.min() == 0 and seconds.max() < DAY:
-        # A spreadsheet shows 24:00 as 00:00 and leaves the date: midnight then follows that date's other rows.
+        # A spreadsheet shows 24:00 as 00:00 and leaves the date, so that midnight ends that date's rows.
         late = (seconds == 0) & (timeline.clock == np.roll(timeline.clock, 1)) & (np.roll(seconds, 1) > 0)
         if late.any() and seconds[0] > 0:
             seconds = np.where(seconds == 0, DAY, seconds)
@@ -262,7 +281,7 @@ def _whole_numbers(table: Table, column: int, low: int, high: int) -> Seconds:
 
 def _read_zone(table: Table, timeline: Timeline) -> None:
     """Take the clock from a column of zones, the time's heading or a title, where the cells name none."""
-    column = table.find("timezone|tz|tzcd|utcoffset")
+    column = table.find(".*timezone|tz|tzcd|utcoffset")
     if column is not None and np.isnan(timeline.offset_s).all() and all(table.cells(column)):
         stamps = parse_stamps([f"2000-01-01 00:00 {cell}" for cell in table.cells(column)], table.where)
         timeline.offset_s, timeline.place = stamps.offset_s, stamps.place
@@ -275,55 +294,19 @@ def _read_zone(table: Table, timeline: Timeline) -> None:
             re.search(r"(?i)\b(?:time ?zone\b|times? (?:are |is )?in\b|all times\b)(.*)", t) for t in titles
         )
         for text in [*(table.header[i] for i in own), *(match[1] for match in stated if match)]:
-            timeline.wall_clock, timeline.place = _named_clock(text)
+            timeline.wall_clock, timeline.place = named_clock(text)
             if timeline.wall_clock:
                 break
+        if timeline.place and isinstance(timeline.wall_clock, dt.timezone):
+            timeline.notes.append(
+                f"As {text.strip()!r} says, every time is read as {timeline.wall_clock}, "
+                "with no clock change. "
+                f"If the times follow the wall clock, head them 'time ({timeline.place})'."
+            )
     for other in timeline.columns[1:]:
-        timeline.place = timeline.place or _named_clock(table.header[other])[1]
+        timeline.place = timeline.place or named_clock(table.header[other])[1]
     if not np.isnan(timeline.offset_s).any() and timeline.offset_s.any():
-        timeline.place = _place_of_offsets(timeline) or timeline.place
-
-
-def _named_clock(text: str) -> tuple[dt.tzinfo | None, str | None]:
-    """The clock that a heading such as ``Time (EPT)`` names, and the place that it points to."""
-    if match := re.search(r"(?i)\b(?:America|Europe|Asia|Australia|Pacific|Africa|US|Etc)/[\w/+-]+", text):
-        return clocks.zone(match[0]), clocks.zone(match[0]).key
-    if match := re.search(r"(?i)(?:UTC|GMT) ?([-+−])(\d\d?)(?::?(\d\d))?", text):
-        hours = min(int(match[2]), 14) + int(match[3] or 0) / 60
-        return clocks.fixed(hours if match[1] == "+" else -hours), None
-    words = key(text).upper().split()
-    if _UTC.search(key(text)):
-        return dt.UTC, None
-    labels = [clocks.LABELS[word] for word in words if word in clocks.LABELS and len(word) > 2]
-    place = labels[0][1] if labels else next(filter(None, map(clocks.PREVAILING.get, words)), None)
-    if place is None:
-        return None, None
-    if len(labels) == 1:
-        return clocks.fixed(labels[0][0]), place
-    tz = clocks.zone(place)
-    return (clocks.fixed(clocks.standard_hours(tz)) if "STANDARD" in words else tz), place
-
-
-def _place_of_offsets(timeline: Timeline) -> str | None:
-    """A zone whose clock agrees with the rows' offsets."""
-    every = max(1, len(timeline.clock) // 100)
-    offsets = timeline.offset_s[::every].astype(np.int64)
-    instants = timeline.clock[::every] - offsets
-    if timeline.place == "America/Denver" and (offsets == -7 * HOUR).all():  # MST, perhaps through a summer
-        places = ["America/Denver", "America/Phoenix"]
-    else:
-        places = [] if timeline.place else _PLACES.split()
-    for place in places:
-        if (clocks.offsets(clocks.zone(place), instants) == offsets).all():
-            return place
-    if (
-        not timeline.place
-        and (offsets == offsets[0]).all()
-        and offsets[0] % HOUR == 0
-        and offsets[0] >= -12 * HOUR
-    ):
-        return f"Etc/GMT{-offsets[0] // HOUR:+}"
-    return None
+        timeline.place = place_of_offsets(timeline.clock, timeline.offset_s, timeline.place) or timeline.place
 
 
 def skipped_note(table: Table, skipped: Mask, tz: dt.tzinfo) -> list[str]:
@@ -331,8 +314,10 @@ def skipped_note(table: Table, skipped: Mask, tz: dt.tzinfo) -> list[str]:
     if not skipped.any():
         return []
     return [
-        f"{count(skipped.sum(), 'row')} (from line {table.lines[skipped][0]}) fell in the hour that the clocks of {tz} "
-        "skip in spring, and went unused. If the file keeps standard time or UTC all year, say so in its time "
+        f"{count(skipped.sum(), 'row')} (from line {table.lines[skipped][0]}) fell in the hour that the "
+        f"clocks of {tz} "
+        "skip in spring, and went unused. If the file keeps standard time or UTC all year, "
+        "say so in its time "
         "heading, as in 'time (EST)': otherwise its times are read wrongly."
     ]
 

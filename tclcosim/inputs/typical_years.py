@@ -98,7 +98,7 @@ def _observations(kind: str, table: Table, clock: Seconds, data: pd.DataFrame, c
         "dhi_w_m2": dhi,
         "ghi_w_m2": ghi,
     }
-    clues.name = " ".join(clues.name.split()).title()
+    clues.name = " ".join(clues.name.replace("_", " ").split()).title()
     timeline = Timeline(clock, np.full(len(clock), np.nan), [], ending=True, yearless=True)
     note = f"Read as {kind}: a year in standard time (UTC{clues.standard_hours:+g}) that serves any date."
     return Observations(table, timeline, values, clues, typical=True, standard_time=True, notes=[note])
@@ -112,7 +112,6 @@ def _tmy3(sheet: Sheet, site: int, date_order: DateOrder | None) -> Observations
     table = find_table([sheet])
     table.check_width()
     date, time = table.find("date.*") or 0, table.find("time.*") or 1
-    # Months come from different years, so days in a row are the only evidence of the order in a short file.
     days = parse_stamps(table.cells(date), table.where, date_order, "mdy").clock
     seconds = parse_times_of_day(table.cells(time), table.where)[0]
     # A spreadsheet shows 24:00 as 00:00 and leaves the date.
@@ -121,7 +120,7 @@ def _tmy3(sheet: Sheet, site: int, date_order: DateOrder | None) -> Observations
     columns = [table.numbers(table.keys.index(key(name))) for name in _TMY3_HEADINGS]
     calendar = zip(*(part.tolist() for part in (*clocks.to_calendar(days), seconds, *columns)), strict=True)
     lines = [
-        f"0,site,state,{hours % 1},{latitude},{longitude},0",
+        f"0,site,state,0,{latitude},{longitude},0",
         ",".join(("Date (MM/DD/YYYY)", "Time (HH:MM)", *_TMY3_HEADINGS)),
         *(
             f"{m}/{d}/{y},{s // HOUR:02}:{s // 60 % 60:02},{','.join(map(str, v))}"
@@ -187,7 +186,7 @@ def _tmy2(sheet: Sheet, header: re.Match[str]) -> Observations:
     table = Table(sheet.path, [], [""], cells, np.array(list(rows)), np.full(len(rows), sheet.name), "")
     month, day, hour = (np.array([int(row[i : i + 2]) for row in rows.values()]) for i in (2, 4, 6))
     clock = _dates(table, month, day) + hour * HOUR
-    # pvlib needs a city of one word, and puts every row in the year of the first, which must allow 29 February.
+    # pvlib needs a city of one word. It puts all rows in the year of the first, here a leap year.
     lines = [" 0 SITE XX 0 N 0 0 E 0 0 0", *(f" 88{row[2:]}" for row in rows.values())]
     data = _with_pvlib(read_tmy2, lines, sheet.path)
     data = pd.DataFrame(

@@ -54,10 +54,16 @@ def read_weather(
         raise InputError(f"{path}: {error}") from None
 
     tz: dt.tzinfo = clocks.zone(site.timezone)
+    notes += file.timeline.notes
+    if file.timeline.needs_zone and not file.standard_time and _ignores_summer_time(file, tz):
+        file.standard_time = True
+        notes.append(
+            "The rows run on through the hour that clocks skip in spring, so they keep standard time."
+        )
     if file.standard_time:
         hours = file.clues.standard_hours
         tz = clocks.fixed(clocks.standard_hours(tz) if hours is None else hours)
-    if file.timeline.needs_zone and file.clues.standard_hours is None:
+    if file.timeline.needs_zone and not (file.standard_time and file.clues.standard_hours is not None):
         notes.append(f"The times name no zone and are read on the clock of {tz}.")
     step_s = clocks.usual_step(file.timeline.clock)
     if not 0 < step_s <= MAX_STEP_S:
@@ -68,6 +74,17 @@ def read_weather(
     weather = Weather(path, site, notes, file, tz, step_s)
     weather._complete()
     return weather
+
+
+def _ignores_summer_time(file: Observations, tz: dt.tzinfo) -> bool:
+    """Whether the file has rows all through spring's skipped hour, and autumn's repeated hour only once."""
+    if file.typical or file.timeline.repeated is not None:
+        return False
+    clock = file.timeline.clock
+    first, last, _ = clocks.candidates(clock, tz)
+    twice = clock[first != last]
+    skipped = file.timeline.instants(tz)[1].sum()
+    return bool(skipped and skipped * clocks.usual_step(clock) >= HOUR and len(set(twice)) == len(twice))
 
 
 @dataclass(frozen=True)
@@ -85,7 +102,7 @@ class _Track:
         return np.where(spans > 1.5 * self.step_s, spans - self.step_s, 0)
 
     def gap_of(self, instants: Seconds) -> tuple[Seconds, Mask]:
-        """The reading before each instant, and whether the instant lies strictly between that and the next."""
+        """The reading before each instant, and whether the instant lies strictly before a next one."""
         before = np.searchsorted(self.instants, instants, side="right") - 1
         return before, (before >= 0) & (before < len(self.instants) - 1) & (self.instants[before] != instants)
 
@@ -182,7 +199,8 @@ class Weather:
         if clashes > max(2, len(rows) / 4):
             row = rows[order[1:][twins][0]]
             raise InputError(
-                f"{file.table.where(row)}: this time and many others appear twice with different temperatures; "
+                f"{file.table.where(row)}: this time and many others appear twice with different "
+                "temperatures; "
                 "the file must hold one station, with AM and PM or a 24-hour clock"
             )
         if twins.any():
@@ -256,8 +274,10 @@ class Weather:
         if between and track.missing_s()[before] < 300 * DAY:
             opens, closes = track.instants[before : before + 2]
             return InputError(
-                f"{self.path}: a gap with no {NAMES[name]} from {clocks.show(opens, tz)} to {clocks.show(closes, tz)} "
-                f"({cover.duration(closes - opens)}); only gaps of up to {cover.duration(cover.MAX_GAP_S)} are filled"
+                f"{self.path}: a gap with no {NAMES[name]} from {clocks.show(opens, tz)} to "
+                f"{clocks.show(closes, tz)} "
+                f"({cover.duration(closes - opens)}); only gaps of up to {cover.duration(cover.MAX_GAP_S)} "
+                "are filled"
             )
         first, last = clocks.show(track.instants[0], tz), clocks.show(track.instants[-1], tz)
         span = f"{first[5:]} to {last[5:]} of any year" if self._file.typical else f"{first} to {last}"

@@ -23,17 +23,20 @@ TemperatureUnit = Literal["F", "C"]
 _SQUARE_FEET_PER_M2 = 1 / 0.3048**2
 _MISSING = (-9999, -9999.9, -9900, -999, -999.9, -99, -99.9, 9999, 9999.9, 999.9)
 _GRIDLABD_COLUMN = re.compile(
-    "temperature|humidity|solar (?:dir|direct|diff|diffuse|global)|wind (?:speed|dir)|pressure|rainfall|snowdepth"
+    "temperature|humidity|solar (?:dir|direct|diff|diffuse|global)|wind (?:speed|dir)|pressure|rainfall|"
+    "snowdepth"
     "|(?:opq|tot) sky cov|global horizontal extra"
 )
 _TEMPERATURE = (
-    r".*(?:drybulb|airtemp|tempair|outdoor.*temp|outside.*temp|ambient.*temp|temp(?:erature)?out|temperature2m).*",
+    r".*(?:drybulb|airtemp|tempair|outdoor.*temp|outside.*temp|ambient.*temp|temp(?:erature)?out|"
+    r"temperature2m).*",
     r"temp(?:erature|eratur|eratura)?(?:deg(?:rees)?)?(?:[cfk]|celsius|fahrenheit|kelvin)?",
     r"(?:t|ta|tmp|t2m|tamb|tair|tdry|tdb|tout|oat|dbt)(?:deg)?[cfk]?",
     r".*temp.*",
 )
 _OTHER_TEMPERATURE = re.compile(
-    r"dew|wet|soil|ground|surface|indoor|inside|apparent|feels|module|cell|water|set|\b(?:min|max|flag|units?|source)\b"
+    r"dew|wet|soil|ground|surface|indoor|inside|apparent|feels|module|cell|water|set|\b(?:min|max|flag|"
+    r"units?|source)\b"
     r"|temp(?:min|max)|daily|monthly|uncert|timestamp|attempt"
 )
 _HUMIDITY = (r".*(?:relativehumidity|relhum|humid|feuchte|humedad).*", r"(?:rh|rhum|relh)(?:2m|pct|percent)?")
@@ -47,7 +50,8 @@ _RADIATION = {
     ),
 }
 _OTHER_QUANTITY = re.compile(
-    r"clear ?sky|\b(?:flag|units?|source|uncert\w*|extra|specific|absolute|indoor|tilted)\b|illum"
+    r"clear ?sky|\b(?:flag|units?|source|uncert\w*|extra|specific|absolute|indoor|thermostat|current|"
+    r"tilted)\b|illum"
 )
 _FACTS = {
     "name": "city name|city|station name|station|site name|site|location",
@@ -77,6 +81,10 @@ def read_weather_table(
             "Read as GridLAB-D weather, in °F and W/ft²." if is_gridlabd else "Read as NSRDB weather."
         )
     timeline = read_timeline(table, date_order)
+    if timeline.dateless:
+        raise InputError(f"{table.where(0)}: the time has no date")
+    if is_nsrdb and table.find("minute") is None and timeline.ending is None:
+        timeline.ending = False  # SAM's hour 0 is the mean from midnight to one
     clues = _clues(table, facts, is_gridlabd)
     clues.timezone = clues.timezone or (
         timeline.place if clues.latitude is None or timeline.wall_clock else None
@@ -111,23 +119,23 @@ def read_weather_table(
         if not timeline.yearless:
             timeline.clock = clocks.in_year(timeline.clock, ANY_YEAR)[0]
     standard_time = any(re.search(r"\blst\b|standard", table.keys[i]) for i in timeline.columns)
-    if table.find("hourlydrybulbtemperature.*") is not None:  # NOAA's Local Climatological Data
-        standard_time = True
+    standard_time |= table.find("hourlydrybulbtemperature.*") is not None  # NOAA's climatological data
+    standard_time |= typical and not is_gridlabd
     return Observations(table, timeline, values, clues, typical, standard_time, notes)
 
 
 def _name_time_column(table: Table) -> tuple[Table, bool]:
-    """GridLAB-D's header leaves out the first column, the time. Also returns whether the file is GridLAB-D's."""
+    """Name the first column, which GridLAB-D's header leaves out, and say whether the file is GridLAB-D's."""
     header = table.header
     if not any(header):
         header = next(([row[0]] for row in table.titles if key(row[0]) == "temperature"), header)
     if _GRIDLABD_COLUMN.fullmatch(key(header[0])) and looks_like_stamp(table.rows[0][0].strip()):
-        return replace(table, header=["time", *header]), True
+        return replace(table, header=["date and time", *header]), True
     return table, any(re.match(r"\$\w+ *=", row[0]) for row in table.titles)
 
 
 def _facts(table: Table) -> dict[str, str]:
-    """What the rows above the table say, as ``name=value``, ``name: value``, or a row of names over one of values."""
+    """What the titles say, as ``name=value``, ``name: value``, or a row of names over a row of values."""
     pairs: list[tuple[str, str]] = []
     for names, values in pairwise(table.titles):
         if sum(map(bool, names)) > 2 or {"latitude", "longitude"} <= set(map(key, names)):
@@ -212,7 +220,8 @@ def _temperature_column(table: Table, timeline: Timeline) -> int:
 
 def _unit_in(text: str) -> str | None:
     words = re.search(
-        r"(?:\b|deg|degrees|\d|\btemp|\btemperature|\btmp|\bdwp)([cfk])\b|(celsius|centigrade|fahrenheit|kelvin)",
+        r"(?:\b|deg|degrees|\d|\btemp|\btemperature|\btmp|\bdwp)([cfk])\b|(celsius|centigrade|fahrenheit|"
+        r"kelvin)",
         key(text),
     )
     return (words[1] or words[2])[0].upper() if words else None
@@ -228,7 +237,8 @@ def _temperature_unit(
 ) -> str:
     if unit and stated not in (None, unit):
         notes.append(
-            f"The temperatures are read as °{unit}, as --temperature-unit says, although the file says {stated}."
+            f"The temperatures are read as °{unit}, as --temperature-unit says, "
+            f"although the file says {stated}."
         )
     if chosen := unit or stated:
         return chosen
@@ -243,12 +253,14 @@ def _temperature_unit(
         scale = "C"
     else:
         raise InputError(
-            f"{table.path}: the file names no unit, and temperatures from {low:.3g} to {high:.3g} could be °F or °C; "
+            f"{table.path}: the file names no unit, and temperatures from {low:.3g} to {high:.3g} could be "
+            "°F or °C; "
             "give --temperature-unit F or C"
         )
     degrees = "kelvin" if scale == "K" else f"°{scale}"
     notes.append(
-        f"The file names no unit; {degrees} is assumed from temperatures up to {high:.3g} (--temperature-unit)."
+        f"The file names no unit; {degrees} is assumed from temperatures up to {high:.3g} "
+        "(--temperature-unit)."
     )
     return scale
 
