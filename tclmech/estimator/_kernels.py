@@ -121,3 +121,41 @@ def backward(
                     for m in range(n):
                         value += gain[m, i] * work[m, j]
                     cov[h, t, i, j] = cov[h, t, j, i] = value
+
+
+@_compiled
+def sensitivity(
+    size: tuple[int, ...],
+    transitions: Floats,
+    regime: Ints,
+    sensor_var: Floats,
+    air_f: Floats,
+    prior_cov: Floats,
+    push: Floats,
+    scaled: Floats,
+    work: Floats,
+) -> None:
+    """How each innovation, in its own standard deviations, answers each parameter.
+
+    `push` (houses, samples, leading states, parameters) is a parameter's effect on the next state. It is
+    carried through the filter's corrections. `work` is (2, states, parameters).
+    """
+    n = len(size)
+    houses, samples, pushed, count = push.shape
+    for h in range(houses):
+        for i in range(n):
+            for p in range(count):
+                work[0, i, p] = 0.0
+        for t in range(samples):
+            weight = 0.0 if math.isnan(air_f[h, t]) else 1 / (prior_cov[h, t, 0, 0] + sensor_var[h, t])
+            root, k = math.sqrt(weight), regime[h, t]
+            for p in range(count):
+                seen = work[0, 0, p]
+                scaled[h, t, p] = seen * root
+                for i in range(n):
+                    work[1, i, p] = work[0, i, p] - prior_cov[h, t, 0, i] * weight * seen
+                for i in range(n):
+                    value = push[h, t, i, p] if i < pushed else 0.0
+                    for j in range(n):
+                        value += transitions[h, k, i, j] * work[1, j, p]
+                    work[0, i, p] = value

@@ -1,0 +1,31 @@
+"""The power that a unit will draw when it next runs, from the power that it drew before."""
+
+import numpy as np
+
+from tclmech.estimator.physical import RATED_OUTDOOR_F
+from tclmech.estimator.tracking import Track, measure, predict
+from tclmech.house import Bools, Floats
+
+RISE_PER_F = 0.007
+"""The share by which a typical unit's power rises for each °F outdoors."""
+
+
+class OnPower:
+    """A Kalman filter per unit on the logarithm of its power, and on the slope of that per °F outdoors."""
+
+    def __init__(self, guess_kw: Floats, step_s: float) -> None:
+        mean = np.column_stack([np.log(np.maximum(guess_kw, 1e-3)), np.full(len(guess_kw), RISE_PER_F)])
+        self._track = Track(mean, np.tile(np.diag([0.5**2, 0.003**2]), (len(mean), 1, 1)))
+        self._wander = np.diag([0.003**2, 0.0005**2]) * step_s / 3600
+        self._outdoor_f = RATED_OUTDOOR_F
+
+    def observe(self, running: Bools, hvac_kw: Floats, outdoor_f: float) -> None:
+        """Take in a step."""
+        warmer = np.array([[[1.0, outdoor_f - self._outdoor_f], [0.0, 1.0]]])
+        self._outdoor_f = outdoor_f
+        track = predict(self._track, warmer, np.zeros(2), self._wander)
+        self._track = measure(track, np.log(np.where(running & (hvac_kw > 0), hvac_kw, np.nan)), 0.001**2)
+
+    def expected_kw(self) -> Floats:
+        """Each unit's power while running, at the outdoor temperature last observed."""
+        return np.exp(self._track.mean[:, 0])
