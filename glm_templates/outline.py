@@ -67,7 +67,11 @@ class Tree:
 
 def sources(entries: list[Entry]) -> list[str]:
     """The swing buses or, where none is marked, the nodes that nothing feeds."""
+    parents = {entry["name"]: entry["parent"] for entry in entries if "parent" in entry}
     marked = [entry["name"] for entry in entries if entry.get("bustype") in ("SWING", "2")]
+    marked = list(
+        dict.fromkeys(parents.get(name, name) for name in marked)
+    )  # a child is one bus with its parent
     fed = {entry.get("to") for entry in entries}
     used = {entry.get(key) for entry in entries for key in ("from", "parent")}
     return marked or [

@@ -45,7 +45,7 @@ def picture(
     _assign_rows(runs)
     top, bottom = min(run.row for run in runs), max(run.row for run in runs)
     slot = min(60.0, (WIDTH - 2 * MARGIN) / max(1.0, *(run.end for run in runs)))
-    row_height = min(30.0, max(7.0, 520 / (bottom - top + 1)))
+    row_height = min(30.0, max(5.0, 520 / (bottom - top + 1)))
     largest = min(9.0, max(2.6, 0.55 * min(slot, row_height) + 0.6))
     legend_y = 2 * MARGIN + 14 + (bottom - top) * row_height
 

@@ -10,9 +10,9 @@ from glm_templates.outline import Tree, outline, tree
 from glm_templates.population import Houses, Ranges, physics
 from glm_templates.retrofit import files, loads, ratings, settings
 from glm_templates.retrofit.draft import Draft
-from glm_templates.retrofit.head import find_source, head_meter
+from glm_templates.retrofit.head import ADDED_HEAD, find_source, head_meter
 from glm_templates.retrofit.houses import adopt, has_cooling
-from glm_templates.retrofit.names import name_objects
+from glm_templates.retrofit.names import name_objects, unname
 from glm_templates.retrofit.values import Values, literal
 from glm_templates.syntax import Block, Property, dumps, read_glm
 from glm_templates.syntax.parser import read_utf8
@@ -48,17 +48,17 @@ def retrofit(
     copies = files.relocate_inputs(model)
     settings.drop_earlier_recorders(model)
     notes: list[str] = []
-    name_objects(model, notes)
+    anonymous = name_objects(model, notes)
     draft = Draft(model, notes)
+    date_format = settings.date_format(model)
     settings.give_way(draft)
-    files.needed_inputs(draft, copies)
-    values = Values(draft, seed, copies, read_text)
+    copies = files.on_local_clock(files.needed_inputs(draft, copies), date_format, read_text)
+    values = Values(draft, seed, copies)
     _write_plainly(draft, values)
 
     entries = outline(dumps(model))
-    source = find_source(draft, entries)
-    network = tree(entries, source)
-    head = head_meter(draft, source)
+    source, head = head_meter(draft, find_source(draft, entries))
+    network = tree(entries if head != ADDED_HEAD else outline(dumps(model)), source)
     spots = loads.spot_loads(draft, values, network)
     draft.note(
         (spot.name for spot in spots if spot.kva is None),
@@ -80,8 +80,10 @@ def retrofit(
     needed = files.needed_inputs(draft, copies)
     draft.note(
         (path.name for path in needed.values()),
-        "The model's players keep their own dates, and hold their last value once they end: {names}.",
+        "The model's players keep their dates, read on the run's local clock, and hold their last value once "
+        "they end: {names}.",
     )
+    unname(draft, anonymous)
     return Feeder(dumps(model), head, bidding, parents, fixed_kw, needed, notes)
 
 

@@ -1,7 +1,10 @@
 """The files that a user's model reads and writes, and a self-contained copy of the model."""
 
+import atexit
 import re
+import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 from glm_templates.retrofit.draft import Draft
@@ -22,6 +25,7 @@ _READS = {
     "schedule": "filename",
     "windturb_dg": "power_curve_csv",
 }
+_STAMP = re.compile(r"^[ \t]*(\d+)-(\d+)-(\d+)([ \t]+[\d:.]+)[ \t]*+[A-Za-z]{0,5}[ \t]*(?=,)", re.MULTILINE)
 _WRITES = (
     *("file", "filename", "multifile", "output_filename", "report_file"),
     *("filename_dump_system", "filename_dump_reliability"),
@@ -59,6 +63,38 @@ def needed_inputs(draft: Draft, copies: dict[str, Path]) -> dict[str, Path]:
                 raise draft.model.error(found.line, f"the {block.kind}'s file {found.value} was not found")
             needed[name] = copies[name]
     return needed
+
+
+def on_local_clock(
+    files: dict[str, Path], date_format: str, read_text: Callable[[Path], str]
+) -> dict[str, Path]:
+    """The same files as UTF-8, with ISO dates and no zone: a zone other than the run's stops a player.
+
+    A file that has to change is replaced by a temporary one, which lasts as long as this process.
+    """
+    order = {"US": r"\3-\1-\2", "EURO": r"\3-\2-\1"}.get(date_format, r"\1-\2-\3")
+    result = {}
+    for relative, source in files.items():
+        text = _STAMP.sub(order + r"\4", _text(source, read_text))
+        result[relative] = source
+        if text.encode() != source.read_bytes():
+            result[relative] = Path(tempfile.mkdtemp(dir=_scratch().name)) / source.name
+            result[relative].write_bytes(text.encode())
+    return result
+
+
+@cache
+def _scratch() -> "tempfile.TemporaryDirectory[str]":
+    folder = tempfile.TemporaryDirectory(prefix="tclcosim-")
+    atexit.register(folder.cleanup)
+    return folder
+
+
+def _text(path: Path, read_text: Callable[[Path], str]) -> str:
+    try:
+        return read_text(path).removeprefix("\ufeff")
+    except (OSError, UnicodeError) as error:
+        raise GlmError(f"{path}: cannot be read: {error}") from None
 
 
 def redirect_outputs(draft: Draft) -> None:
@@ -111,12 +147,8 @@ def bundle(
     model = read_glm(path, read_text=read_text, allow_commands=allow_commands)
     copies = relocate_inputs(model)
     target = folder / _plain_name(model.path.name, set())
-    contents = {target: dumps(model)}
-    for relative, source in copies.items():
-        try:
-            contents[folder / relative] = read_text(source)
-        except (OSError, UnicodeError) as error:
-            raise GlmError(f"{source}: cannot be read: {error}") from None
+    contents = {folder / relative: _text(source, read_text) for relative, source in copies.items()}
+    contents[target] = dumps(model)
     originals = {file.resolve() for file in {*copies.values(), *(file for file, _ in model.origins)}}
     for file, text in list(contents.items()):
         if file.resolve() in originals:

@@ -2,9 +2,11 @@
 
 from glm_templates.feeder import OWN_PREFIX
 from glm_templates.outline import METERS, Entry, sources
-from glm_templates.retrofit.draft import NODES, Draft, listed
+from glm_templates.retrofit.draft import Draft, listed
 from glm_templates.retrofit.loads import load_keys
-from glm_templates.syntax.tree import quote
+from glm_templates.syntax.tree import Block, quote
+
+ADDED_HEAD = f"{OWN_PREFIX}head"
 
 
 def find_source(draft: Draft, entries: list[Entry]) -> str:
@@ -19,11 +21,20 @@ def find_source(draft: Draft, entries: list[Entry]) -> str:
     return found[0]
 
 
-def head_meter(draft: Draft, source: str) -> str:
+def head_meter(draft: Draft, source: str) -> tuple[str, str]:
+    """The source as it is afterwards, and the head meter."""
     bus = draft.named[source]
     if bus.kind in METERS:
         draft.notes.append(f"The head meter is {source}, the swing bus.")
-        return source
+        return source, source
+    if load_keys(draft, bus) or bus.kind.endswith("load"):
+        _add_meter(draft, bus, from_=ADDED_HEAD, to=quote(source))
+        for key in ("bustype", *(f"voltage_{phase}" for phase in "ABC12")):
+            if found := bus.find(key):
+                draft.named[ADDED_HEAD].set(key, found.value)
+        bus.remove("bustype")
+        draft.notes.append(f"Added the head meter {ADDED_HEAD} before {source}, as the new swing bus.")
+        return ADDED_HEAD, ADDED_HEAD
     links = [
         (block, end) for block in draft.named.values() for end in ("from", "to") if block.get(end) == source
     ]
@@ -32,26 +43,28 @@ def head_meter(draft: Draft, source: str) -> str:
         for name in draft.children.get(source, ())
         if name in draft.named and not draft.named[name].kind.endswith(("recorder", "collector", "player"))
     ]
-    loaded = bool(load_keys(draft, bus))
-    if len(links) == 1 and not children and not loaded:
+    if len(links) == 1 and not children:
         name = links[0][0].get("to")
-        if name != source and draft.named[name].kind in METERS and name not in draft.parents:
+        if name != source and name in draft.of_class(*METERS) and name not in draft.parents:
             draft.notes.append(f"The head meter is {name}, next to the swing bus.")
-            return name
+            return source, name
     if bus.kind in ("node", "triplex_node"):
         bus.kind = bus.kind.replace("node", "meter")
         draft.notes.append(f"The swing bus {source} was made a meter, to serve as the head meter.")
-        return source
-    name = f"{OWN_PREFIX}head"
-    if bus.kind not in NODES or loaded:
-        raise draft.model.error(bus.line, f"the swing bus {source} is a {bus.kind}; put a meter before it")
-    phases, nominal = bus.get("phases"), bus.get("nominal_voltage")
-    triplex = bus.kind.startswith("triplex")
-    draft.add("triplex_meter" if triplex else "meter", name, phases=quote(phases), nominal_voltage=nominal)
-    draft.add("switch", f"{name}_switch", phases=quote(phases), from_=quote(source), to=name, status="CLOSED")
-    for block, end in [*links, *((child, "parent") for child in children)]:
-        block.set(end, name)
-        if end == "parent":
-            draft.parents[block.get("name")] = name
-    draft.notes.append(f"Added the head meter {name} behind the swing bus {source}.")
-    return name
+        return source, source
+    _add_meter(draft, bus, from_=quote(source), to=ADDED_HEAD)
+    for block, end in links:
+        block.set(end, ADDED_HEAD)
+    for child in children:
+        child.set("parent", ADDED_HEAD)
+        draft.parents[child.get("name")] = ADDED_HEAD
+    draft.notes.append(f"Added the head meter {ADDED_HEAD} behind the swing bus {source}.")
+    return source, ADDED_HEAD
+
+
+def _add_meter(draft: Draft, bus: Block, **ends: str) -> None:
+    if bus.kind.startswith("triplex"):  # GridLAB-D has no triplex switch
+        raise draft.model.error(bus.line, "the swing bus has a load of its own; feed it from a triplex_meter")
+    phases = quote(bus.get("phases"))
+    draft.add("meter", ADDED_HEAD, phases=phases, nominal_voltage=bus.get("nominal_voltage"))
+    draft.add("switch", f"{ADDED_HEAD}_switch", phases=phases, status="CLOSED", **ends)

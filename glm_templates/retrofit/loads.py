@@ -64,7 +64,8 @@ def _kva(draft: Draft, values: Values, block: Block, key: str, base_v: float) ->
     value = values.of(block, key, _UNITS[kind], "peak")
     if value is None:
         found = block.find(key)
-        if found and not re.search(r"[A-Za-z_]{2}|[A-Za-z_]\s*[*.]|^[A-Za-z_]", found.value):
+        played = key in draft.players(block.get("name"))
+        if found and not played and not re.search(r"[A-Za-z_]{2}|[A-Za-z_]\s*[*.]|^[A-Za-z_]", found.value):
             raise draft.model.error(found.line, f"{key} {found.value}: not a number such as 1200.5+300j")
         return None
     volts = base_v * (2 if phases == "12" else math.sqrt(3) if phases in ("AB", "BC", "CA") else 1)

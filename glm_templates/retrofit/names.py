@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from glm_templates.feeder import OWN_PREFIX
-from glm_templates.retrofit.draft import NODES, REFERENCES, listed
+from glm_templates.retrofit.draft import NODES, REFERENCES, Draft, listed
 from glm_templates.syntax.tree import Block, Item, Model, Property, Verbatim, quote, unquote, walk
 
 MAX_OBJECTS = 200_000
@@ -17,15 +17,15 @@ _BY_PROPERTY = re.compile(r"(\w+)\.(\w+):(.*)")
 _UNUSABLE = re.compile(r'["\\.:$`{}\x00-\x1f]|//|^[\s(]|\s$|^inherit|^root$')
 
 
-def name_objects(model: Model, notes: list[str]) -> None:
-    """Afterwards the model has no ids, ranges, namespaces, `modify` or objects as a property's value."""
-    if _count(model, model.statements) > MAX_OBJECTS:
-        raise model.error(0, f"the model has more than the limit of {MAX_OBJECTS:,} objects")
+def name_objects(model: Model, notes: list[str]) -> list[Block]:
+    """Leave no ids, ranges, namespaces, `modify` or objects as values. Return those that had no name."""
+    _count(model, model.statements)
     model.statements = _expanded(model.statements)
     objects = list(model.objects())
     by_name = _written_names(model, objects)
     _apply_modify(model, by_name)
     references = list(_references(model, objects, by_name, notes))
+    anonymous = [block for block in objects if not block.get("name")]
     renamed = _assign_names(objects, by_name)
     for item, target in references:
         item.value = quote(target.get("name"))
@@ -35,6 +35,15 @@ def name_objects(model: Model, notes: list[str]) -> None:
     _rename_in_values(model, objects, renamed)
     if changes := [f"{old} to {new}" for old, new in renamed.items() if not old.startswith(OWN_PREFIX)]:
         notes.append(f"Changed {len(changes)} name(s) that GridLAB-D cannot refer to: {listed(changes)}.")
+    return anonymous
+
+
+def unname(draft: Draft, anonymous: list[Block]) -> None:
+    """Take back the names that nothing needs: GridLAB-D's time to load grows with their number squared."""
+    needed = draft.referenced()
+    for block in anonymous:
+        if block.kind not in ("house", "transformer", *NODES) and block.get("name") not in needed:
+            block.remove("name")
 
 
 def _numbers(block: Block) -> range | None:
@@ -46,6 +55,7 @@ def _numbers(block: Block) -> range | None:
 
 
 def _count(model: Model, items: list[Item]) -> int:
+    """How many objects the ranges come to. Too many are refused before they are made."""
     total = 0
     for item in items:
         if isinstance(item, Block):
@@ -84,10 +94,10 @@ def _written_names(model: Model, objects: list[Block]) -> dict[str, Block]:
                 item.value = item.value.replace("{id}", str(position)).replace("{class}", block.kind)
                 if "{" not in item.value:
                     item.value = quote(item.value.strip("`"))
-        if name := block.get("name"):
-            if name in by_name:
-                raise model.error(block.line, f"two objects are named {name}")
-            by_name[name] = block
+            if item.key == "name" and item.value.startswith("`"):
+                item.value = quote(re.sub(r"\W+", "_", item.value).strip("_")[:40] + f"_{position}")
+            if item.key == "name" and by_name.setdefault(unquote(item.value), block) is not block:
+                raise model.error(block.line, f"two objects are named {unquote(item.value)}")
     return by_name
 
 
@@ -144,7 +154,7 @@ def _references(
                 yield item, target
             elif item.key == "parent" and text == "root":
                 block.remove("parent")
-            elif item.key in ("parent", "from", "to", "configuration", "spacing"):
+            elif item.key in ("parent", "from", "to") or (item.key == "configuration" and block.find("from")):
                 raise model.error(item.line, f"{item.key} {text}: the model has no such object")
     if ambiguous:
         notes.append(

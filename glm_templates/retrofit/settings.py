@@ -24,7 +24,11 @@ _REASONS = {
 }
 _DROPPED_CLASSES = {kind for kinds in _DROPPED.values() for kind in kinds}
 _KEPT_GLOBALS = re.compile(r"iteration_limit|strictnames|(powerflow|residential|generators)::\w+")
-_SUBSECOND = re.compile(r"enable_subsecond_models|all_\w+_delta|deltamode_\w+")
+_SUBSECOND = re.compile(
+    r"enable_subsecond_models|all_\w+_delta|deltamode_\w+|dynamic_model_mode|enable_inrush"
+)
+_OBSOLETE = {"solar": ("generator_mode", "generator_status")}
+_ZONE = re.compile(r"(?<=\d:\d\d:\d\d) [A-Z]{3,4}(?=['\"]?$)")
 
 
 def drop_earlier_recorders(model: Model) -> None:
@@ -38,6 +42,12 @@ def drop_earlier_recorders(model: Model) -> None:
             and item.get("name").startswith(OWN_PREFIX)
         )
     ]
+
+
+def date_format(model: Model) -> str:
+    """The order of day, month and year in the model's players."""
+    texts = (item.text for item in model.statements if isinstance(item, Verbatim))
+    return ["ISO", *re.findall(r"^#(?:set|define) dateformat=(\w+)", "\n".join(texts), re.MULTILINE)][-1]
 
 
 def give_way(draft: Draft) -> None:
@@ -56,6 +66,8 @@ def give_way(draft: Draft) -> None:
         "Left out engine settings that the run makes itself: " + ", ".join(sorted({*settings})) + ".",
     )
     _replace_weather(draft)
+    _drop_outdated(draft)
+    _quiet_ratings(draft)
     for module, kinds in _DROPPED.items():
         found = draft.of_class(*kinds)
         draft.note(found, _REASONS[module])
@@ -88,6 +100,31 @@ def _verbatim_stays(item: Verbatim, variables: set[str], settings: list[str]) ->
     if item.keyword == "#set":  # a #define has been expanded wherever it was used
         settings.append(name)
     return False
+
+
+def _quiet_ratings(draft: Draft) -> None:
+    """GridLAB-D warns of every link above its rating at every step, which comes to megabytes a day."""
+    modules = [
+        item for item in draft.model.statements if isinstance(item, Block) and item.kind == "powerflow"
+    ]
+    texts = [item.text for item in draft.model.statements if isinstance(item, Verbatim)]
+    if modules and not any(m.find("line_limits") for m in modules) and "::line_limits" not in "".join(texts):
+        modules[0].set("line_limits", "FALSE")
+
+
+def _drop_outdated(draft: Draft) -> None:
+    outages = [name for name, block in draft.of_class("eventgen").items() if block.find("manual_outages")]
+    draft.note(outages, "Removed {count} list(s) of outages that were timed for the model's clock: {names}.")
+    _drop_dependants(draft, draft.remove(outages))
+    obsolete = []
+    for block in draft.named.values():
+        for item in block.properties():
+            if item.key in _OBSOLETE.get(block.kind, ()):
+                obsolete.append(f"{block.kind}.{item.key}")
+                block.remove(item.key)
+            elif ":" in item.value:
+                item.value = _ZONE.sub("", item.value)
+    draft.note(obsolete, "Left out properties that GridLAB-D no longer has: {names}.")
 
 
 def _replace_weather(draft: Draft) -> None:

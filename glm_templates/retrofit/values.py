@@ -69,12 +69,10 @@ def literal(text: str, unit: str = "") -> complex | None:
 class Values:
     """Evaluates the properties of a draft's objects. What it cannot work out is None."""
 
-    def __init__(
-        self, draft: Draft, seed: int, files: Mapping[str, Path], read_text: Callable[[Path], str]
-    ) -> None:
-        self._draft, self._files, self._read_text = draft, files, read_text
+    def __init__(self, draft: Draft, seed: int, files: Mapping[str, Path]) -> None:
+        self._draft, self._files = draft, files
         self._random = np.random.default_rng([seed, 5])
-        self._played: dict[str, Series | None] = {}
+        self._played: dict[tuple[str, str, int], Series | None] = {}
         self._schedules = {
             re.findall(r"[\w-]+", item.text)[1]: schedule_series(item.text)
             for item in draft.model.statements
@@ -88,7 +86,8 @@ class Values:
     def of(self, block: Block, key: str, unit: str = "", which: str = "mean") -> complex | None:
         """The property's value; the `which` (mean or peak) of it, if a schedule or a player drives it."""
         if player := self._draft.players(block.get("name")).get(key):
-            series = self._player(player, unit)
+            keys = [written.partition("[")[0].strip() for written in player.get("property").split(",")]
+            series = self._player(player, unit, keys.index(key))
             return getattr(series, which) if series else None
         found = block.find(key)
         if not found:
@@ -146,23 +145,21 @@ class Values:
             return float(self._random.choice(arguments[1:]))
         raise ValueError
 
-    def _player(self, player: Block, unit: str) -> Series | None:
-        name = player.get("file")
-        if name not in self._played:
-            path = self._files.get(name) if player.kind == "player" else None
-            try:
-                self._played[name] = player_series(self._read_text(path), unit) if path else None
-            except (OSError, UnicodeError):
-                self._played[name] = None
-        return self._played[name]
+    def _player(self, player: Block, unit: str, column: int = 0) -> Series | None:
+        key = (player.get("file"), unit, column)
+        if key not in self._played:
+            path = self._files.get(key[0]) if player.kind == "player" else None
+            text = path.read_text(encoding="utf-8") if path else ""
+            self._played[key] = player_series(text, unit, column)
+        return self._played[key]
 
 
-def player_series(text: str, unit: str = "") -> Series | None:
+def player_series(text: str, unit: str = "", column: int = 0) -> Series | None:
     """Each value counts for as long as it holds, and the last for the mean of the others' times."""
     times_s, values = list[float](), []
     for line in text.splitlines():
-        stamp, _, written = line.strip().partition(",")
-        value = literal(written.rstrip("; "), unit)
+        stamp, *written = line.strip().rstrip(";").split(",")
+        value = literal(written[column], unit) if column < len(written) else None
         if value is None or stamp.startswith("#"):
             continue
         time_s = times_s[-1] if times_s else 0.0
