@@ -78,12 +78,6 @@ class Child:
             )
         return False
 
-    def listens_on(self, port: int) -> bool:
-        with suppress(psutil.Error):
-            sockets = self.process.net_connections("tcp")
-            return any(s.status == psutil.CONN_LISTEN and s.laddr.port == port for s in sockets)
-        return False
-
     def wait(self) -> None:
         self._popen.wait()
         self._reader.join(2)

@@ -2,19 +2,21 @@
 
 import importlib.util
 import json
+import os
 import shutil
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import asdict
 from pathlib import Path
 
 from federates import native, reaper
 from federates.beacon import OTHER_FAILED
 from federates.child import DETACHED, Child, python, python_environment
-from federates.wiring import LOOPBACK, OWN_CORE, START_PATIENCE, Joining, broker_arguments, free_port
+from federates.ports import LOOPBACK, broker_port
+from federates.wiring import START_PATIENCE, Joining, broker_arguments
 
 LOGS = "logs"
 _POLL_S = 0.1
@@ -33,10 +35,11 @@ def launch(
     progress: Callable[[int], None] = lambda step: None,
 ) -> None:
     """Run the federation in `folder` to its end, on the wheel or on the executable `gridlabd`."""
-    federation = _Federation(folder.resolve())
-    try:
-        port = federation.start_broker(len(grids) + 1, timeout_s)
-        joining = Joining(f"{LOOPBACK}:{port}", OWN_CORE, timeout_s=timeout_s)
+    with broker_port(len(grids) + 1) as port, closing(_Federation(folder.resolve())) as federation:
+        patience = f"--timeout={timeout_s * START_PATIENCE:.0f}s"
+        broker = [_broker_path(), *broker_arguments(len(grids) + 1, port), patience]
+        federation.start("broker", broker, folder, os.environ)
+        joining = Joining(f"{LOOPBACK}:{port}", timeout_s=timeout_s)
         for name, place in grids.items():
             if gridlabd:
                 command = native.grid_command(gridlabd, place, joining, federation.scratch)
@@ -45,8 +48,6 @@ def launch(
                 federation.start_own(name, "grid", place, joining)
         federation.start_own("market", "market", folder, joining)
         _watch(federation.children, timeout_s, progress, silent_grids=bool(gridlabd))
-    finally:
-        federation.end()
 
 
 class _Federation:
@@ -65,39 +66,19 @@ class _Federation:
             **DETACHED,
         )
 
-    def start(self, name: str, command: Sequence[str], cwd: Path, variables: Mapping[str, str]) -> Child:
+    def start(self, name: str, command: Sequence[str], cwd: Path, variables: Mapping[str, str]) -> None:
         own = {key: value for key, value in variables.items() if not key.startswith("HELICS_")}
         child = Child(name, command, cwd, own, self._folder / LOGS / f"{name}.log", self.scratch)
         self.children.append(child)
         assert self._reaper.stdin
         with suppress(BrokenPipeError):
             self._reaper.stdin.write(f"{child.process.pid} {child.process.create_time()}\n".encode())
-        return child
 
     def start_own(self, name: str, role: str, folder: Path, joining: Joining) -> None:
         command = python("federates", role, str(folder.resolve()), json.dumps(asdict(joining)))
         self.start(name, command, folder, python_environment())
 
-    def start_broker(self, federates: int, timeout_s: float) -> int:
-        """Start a broker and return its port. A port can be taken between choosing and binding it."""
-        for _ in range(5):
-            port, deadline = free_port(), time.monotonic() + timeout_s
-            command = [
-                _broker_path(),
-                *broker_arguments(federates, port),
-                f"--timeout={timeout_s * START_PATIENCE:.0f}s",
-            ]
-            broker = self.start("broker", command, self._folder, python_environment())
-            while broker.status is None and time.monotonic() < deadline:
-                if broker.listens_on(port):
-                    return port
-                time.sleep(0.01)
-            if broker.status is None or broker.status < 0:
-                break
-            self.children.remove(broker)
-        raise LaunchError(broker.obituary("stopped answering" if broker.status is None else None))
-
-    def end(self) -> None:
+    def close(self) -> None:
         reaper.end([child.process for child in self.children if child.status is None])
         for child in self.children:
             child.wait()

@@ -1,11 +1,11 @@
 """Who publishes what: the HELICS configuration files of a run folder."""
 
 import json
-import socket
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from federates.ports import LOOPBACK, broker_port
 from federates.wire import Schema
 
 GRID_CONFIG = "grid.helics.json"
@@ -13,9 +13,6 @@ MARKET_CONFIG = "market.helics.json"
 GRID_FILE = "grid.json"
 RUNNER_FILE = "runner.json"
 NATIVE_MODEL = "native.glm"
-LOOPBACK = "127.0.0.1"
-OWN_CORE = "tcp_ss"
-"""The HELICS core type under our own broker. It needs one port in all, so runs cannot collide."""
 
 START_PATIENCE = 10
 """Loading a model and joining may take this many times the time-out of a step."""
@@ -67,8 +64,8 @@ def write_market(folder: Path, grids: list[str], step_s: int) -> None:
 
 def write_runner(folder: Path, grids: dict[str, str], native: bool) -> None:
     """Write the file for `helics run`. `grids` gives each grid's folder, relative to `folder`."""
-    port = free_port()
-    joining = f"--broker {LOOPBACK}:{port} --core {OWN_CORE}"
+    with broker_port(len(grids) + 1) as port:
+        joining = f"--broker {LOOPBACK}:{port}"
     commands = {
         "broker": f"helics_broker {' '.join(broker_arguments(len(grids) + 1, port))}",
         **{
@@ -83,19 +80,11 @@ def write_runner(folder: Path, grids: dict[str, str], native: bool) -> None:
 
 def broker_arguments(federates: int, port: int) -> list[str]:
     return [
-        f"--coretype={OWN_CORE}",
         f"--federates={federates}",
         f"--local_interface={LOOPBACK}",
         f"--port={port}",
-        "--reuse_address",
         "--terminate_on_error",
     ]
-
-
-def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind((LOOPBACK, 0))
-        return int(probe.getsockname()[1])
 
 
 @dataclass(frozen=True)
