@@ -15,8 +15,10 @@ from glm_templates.retrofit.names import unused_name
 from glm_templates.retrofit.values import Values
 from glm_templates.syntax.tree import Block, Property, quote
 
-PEAK_DUTY = 0.7
-"""The share of air conditioners that run at a hot day's peak."""
+PEAK_DUTY = 0.62
+"""The share of air conditioners that run at the peak of a 92 °F day."""
+PEAK_OTHER_LOAD = 1.2
+"""The other load at that time, late in the afternoon, over its daily mean."""
 POWER_FACTOR = 0.96
 HOUSES_PER_NEW_TRANSFORMER = 10
 MAX_HOUSES = 100_000
@@ -85,8 +87,8 @@ def _kva(draft: Draft, values: Values, block: Block, key: str, base_v: float) ->
 
 def diversified_kw(houses: Houses) -> Floats:
     """What each house adds to the peak of a large group on a hot day."""
-    other_kw = houses.other_load_kw * max(OTHER_LOAD_SHAPE)
-    return PEAK_DUTY * (physics(houses).peak_kw - other_kw) + 0.9 * other_kw
+    unit_kw = physics(houses).peak_kw - houses.other_load_kw * max(OTHER_LOAD_SHAPE)
+    return PEAK_DUTY * unit_kw + PEAK_OTHER_LOAD * houses.other_load_kw
 
 
 def residential(draft: Draft, spots: list[Spot], three_phase: bool) -> list[Spot]:

@@ -1,0 +1,142 @@
+"""Models that bring their own houses."""
+
+import numpy as np
+import pytest
+from feeder_tools import FEEDER, SPOT, WITHOUT_SPOT, adapt, recorded, recorder, simulate
+
+from glm_templates.population import Ranges
+from glm_templates.retrofit import retrofit
+from glm_templates.retrofit.values import literal, player_series, schedule_series
+from glm_templates.syntax import GlmError
+
+
+def house(name, body=""):
+    return f"object house {{ name {name}; parent home; {body} }}\n"
+
+
+def test_setpoints_and_deadbands_are_what_the_engine_holds(tmp_path):
+    (tmp_path / "cool.player").write_text("2000-01-01 00:00:00,70\n+1h,80\n+1h,78\n")
+    bodies = {
+        "plain": "cooling_setpoint 77.25; thermostat_deadband 1.5; floor_area 1234;",
+        "default": "",
+        "celsius": "cooling_setpoint 25 degC;",
+        "scheduled": "cooling_setpoint COOL*1+2; thermostat_deadband COOL*0.02;",
+        "played": "object player { property cooling_setpoint; file cool.player; };",
+        "band": "thermostat_control BAND; TcoolOn 79; TcoolOff 76;",
+        "forced": "cooling_setpoint 74; override OFF; thermostat_control NONE;",
+        "drawn": "cooling_setpoint random.uniform(71,73);",
+    }
+    text = WITHOUT_SPOT + "schedule COOL { * 0-5 * * * 80; * 6-23 * * * 72; }\n"
+    feeder = adapt(tmp_path, text + "".join(house(*item) for item in bodies.items()))
+    houses = feeder.houses
+    assert feeder.parents is None and houses.name.tolist() == list(bodies) and not feeder.files
+    assert (
+        houses.desired_f[:-1].tolist() == [77.25, 75, 77, 76, 76, 77.5, 74] and 71 < houses.desired_f[-1] < 73
+    )
+    assert houses.deadband_f.tolist() == [1.5, 2, 2, 1.48, 2, 3, 2, 2]
+    for words in (
+        "followed a schedule or a player",
+        "Drew the random",
+        "Removed overrides",
+        "75 °F: default",
+    ):
+        assert any(words in note for note in feeder.notes)
+    watched = "cooling_setpoint,thermostat_deadband,air_temperature,floor_area"
+    simulate(tmp_path / "run", feeder, "".join(recorder(name, watched, f"{name}.csv") for name in bodies), 60)
+    for name, desired_f, deadband_f in zip(bodies, houses.desired_f, houses.deadband_f, strict=True):
+        rows = recorded(tmp_path / "run" / f"{name}.csv")
+        np.testing.assert_allclose(rows[:, :2], [[desired_f, deadband_f]] * len(rows), rtol=1e-12)
+        assert abs(rows[:, 2] - desired_f).max() < deadband_f / 2 + 1.5
+        assert rows[0, 3] == pytest.approx(1234 if name == "plain" else 2500)
+
+
+def test_only_houses_that_the_engine_cools_bid(tmp_path):
+    bodies = [
+        *("", "cooling_system_type NONE; heating_system_type GAS;", "cooling_system_type HEAT_PUMP;"),
+        *("system_type GAS;", "system_type GAS|AIRCONDITIONING;", "thermostat_mode HEAT;"),
+    ]
+    text = "".join(house(f"h{n}", body + "air_temperature 85;") for n, body in enumerate(bodies))
+    feeder = adapt(tmp_path, WITHOUT_SPOT + SPOT + text + "object house { name unconnected; }")
+    watch = "".join(recorder(f"h{n}", "hvac_load", f"h{n}.csv") for n in range(len(bodies)))
+    simulate(tmp_path / "run", feeder, watch, steps=5)
+    cooled = [f"h{n}" for n in range(len(bodies)) if recorded(tmp_path / "run" / f"h{n}.csv").max() > 1]
+    assert feeder.houses.name.tolist() == cooled == ["h0", "h2", "h4"]
+    assert "power_12 17500+5000j" in feeder.network_glm
+
+
+def test_a_house_does_not_heat_at_the_lowest_setpoint(tmp_path):
+    feeder = adapt(tmp_path, WITHOUT_SPOT + house("a", "cooling_setpoint 74; heating_setpoint 71.5;"))
+    assert any("Lowered the heating setpoint of 1" in note for note in feeder.notes)
+    extra = "modify a.cooling_setpoint 69;\nmodify a.air_temperature 68.2;\n"
+    simulate(tmp_path / "run", feeder, extra + recorder("a", "is_HEAT_on,is_COOL_on", "a.csv"), steps=40)
+    assert recorded(tmp_path / "run" / "a.csv").max(axis=0).tolist() == [0, 1]
+
+
+def test_the_native_market_and_the_model_s_weather_give_way(tmp_path):
+    text = """module market; module climate; module generators;
+    class auction { double current_price_mean_24h; }
+    object csv_reader { name reader; filename absent.csv; }
+    object climate { name sky; tmyfile absent.csv; reader reader; }
+    object auction { name market_1; period 300;
+      object player { property fixed_price; file absent.player; };
+      object recorder { property current_market.clearing_price; interval 300; file price.csv; };
+    }
+    object collector { group "class=controller"; property "avg(bid_price)"; file bids.csv; }
+    modify home.power_market market_1;
+    modify home.bill_mode HOURLY;
+    object multi_recorder { property "market_1:period,sky:temperature"; interval 60; file both.csv; }
+    """
+    body = "weather sky; cooling_setpoint 76; object controller { name ramp; market market_1; };"
+    feeder = adapt(tmp_path, WITHOUT_SPOT + text + house("a", body))
+    assert "market" not in feeder.network_glm and "weather tcl_weather;" in feeder.network_glm
+    assert any("own market" in note and "market_1, ramp" in note for note in feeder.notes)
+    simulate(tmp_path / "run", feeder, recorder("a", "outdoor_temperature", "a.csv"), steps=3)
+    assert set(recorded(tmp_path / "run" / "a.csv").flat) == {95}
+    assert set(recorded(tmp_path / "run" / "recorded_both.csv").flat) == {95}
+
+
+def test_odd_and_missing_names_reach_the_engine(tmp_path):
+    kept = ["<script>alert(1)</script>", "=1+1", "a;b, c", "O'Neil é"]
+    text = "".join(house(f'"{name}"') for name in kept) + house(r'"say \"hi\""') + house("a.b") + house("17")
+    text += "object house:..2 { parent home; }\nobject house:..2 { name `row_{id}`; parent home; }\n"
+    feeder = adapt(tmp_path, WITHOUT_SPOT + text)
+    names = feeder.houses.name.tolist()
+    assert names[:7] == [*kept, "say__hi_", "a_b", "house_17"] and len(set(names)) == 11
+    watch = 'object group_recorder { group "class=house"; property floor_area; interval 60; file all.csv; }\n'
+    simulate(tmp_path / "run", feeder, watch, steps=2)
+    assert f"# timestamp,{','.join(names)}\n" in (tmp_path / "run" / "all.csv").read_text(encoding="utf-8")
+
+
+def test_houses_chooses_how_many_of_the_model_s_own_bid(tmp_path):
+    text = WITHOUT_SPOT + "".join(house(f"h{n}") for n in range(6))
+    assert adapt(tmp_path, text, houses=3).houses.name.tolist() == ["h0", "h2", "h4"]
+    with pytest.raises(GlmError, match="asks for 7"):
+        adapt(tmp_path, text, houses=7)
+
+
+def test_a_setpoint_that_cannot_be_worked_out_is_an_error(tmp_path):
+    with pytest.raises(
+        GlmError, match=r"line \d+: cannot work out a temperature from cooling_setpoint ABSENT\*1"
+    ):
+        adapt(tmp_path, WITHOUT_SPOT + house("a", "cooling_setpoint ABSENT*1;"))
+
+
+def test_a_run_s_model_serves_as_a_feeder_and_behaves_alike(tmp_path):
+    first = adapt(tmp_path, FEEDER, houses=8)
+    first_kw = simulate(tmp_path / "one", first, steps=30)
+    second = retrofit(tmp_path / "one" / "model.glm", seed=2, ranges=Ranges())
+    np.testing.assert_array_equal(second.houses.desired_f, first.houses.desired_f)
+    np.testing.assert_allclose(simulate(tmp_path / "two", second, steps=30), first_kw, rtol=1e-6)
+
+
+def test_means_of_schedules_and_players():
+    week = schedule_series(
+        "schedule s { a { * 22-5 * * 1-5 80; * 6-21 * * 1-5 74 }\n b { * * * * 6,0 70; } }"
+    )
+    assert week == pytest.approx(((5 * 76 + 2 * 70) / 7, 80))
+    assert schedule_series("schedule s { * * * 5-9 * 75; * * * 10-4 * 90; }").mean == pytest.approx(75)
+    assert schedule_series("schedule s { normal; * * * * * 75; }") is None
+    assert player_series("# note\n2000-01-01 00:00:00,70\n+3h,80\n2000-01-01 04:00:00,73\n") == pytest.approx(
+        (436 / 6, 80)
+    )
+    assert literal("2+90d kVA", "VA") == pytest.approx(2000j) and literal("3 furlong", "ft") is None
