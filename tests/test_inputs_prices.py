@@ -273,6 +273,14 @@ def test_what_a_time_means(read, heading, stamps, hour):
     assert price_at(prices, "2024-07-16 12:00") == hour / 1000
 
 
+def test_signs_that_times_end_their_intervals(read):
+    rows = [f"2024-07-16 {hour:02}:00,{hour}" for hour in range(25)]
+    midnight = "2024-07-17 00:00,24"
+    for lines in (rows[1:], [*rows[1:24], midnight], ["Prices by hour ending", *rows[1:20]]):
+        assert price_at(read(lines, unit="MWh"), "2024-07-16 12:00") == 0.013
+    assert price_at(read(rows, unit="MWh"), "2024-07-16 12:00") == 0.012
+
+
 def test_tariffs(read):
     flat = read(["2024-01-01 00:00:00 EST,0.11"], "flat.player")
     assert set(flat.sample(day_of("2024-11-03"), 300)[0]) == {0.11}

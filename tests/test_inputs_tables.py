@@ -134,11 +134,13 @@ def test_day_and_month_order():
     def months(*cells, **settings):
         return [time.month for time in as_times(parse_stamps(cells, where, **settings).clock)]
 
-    assert months("07/08/2024", "07/09/2024") == [7, 7]
-    assert months("07/08/2024", "08/08/2024") == [8, 8]
+    assert set(months(*["07/08/2024", "07/09/2024"] * 24)) == {7}
+    assert set(months(*["07/08/2024", "08/08/2024"] * 24)) == {8}
     assert months("07.08.2024") == months("07/08/2024", date_order="dmy") == [8]
     with pytest.raises(InputError, match=r"row 0.*--date-order"):
         months("07/08/2024")
+    with pytest.raises(InputError, match="--date-order"):
+        months("01/01/2024", "02/01/2024", "03/01/2024")
     with pytest.raises(InputError, match="row 2"):
         months("07/13/2024", "07/14/2024", "15/07/2024")
 
@@ -156,6 +158,7 @@ def test_impossible_times(cell):
     [
         ["01:00", "24:00"],
         ["1", "24"],
+        ["01:00-02:00", "24:00"],
         ["HE01", "HE 24"],
         ["100", "2400"],
         ["0.0416667", "1"],
@@ -206,6 +209,7 @@ def check_clean(path):
         CLEAN.replace("value\n", "value\n,$/MWh\n"),
         CLEAN.replace("-2\n", "-2\n# a remark\ntime,value\n"),
         "# " + CLEAN,
+        '"A title that is never closed\n\n' + CLEAN,
     ],
 )
 def test_tables_saved_again(tmp_path, text):

@@ -256,6 +256,8 @@ def test_temperature_units(read, heading, value, month, unit):
     [
         (["time,temperature", "2024-01-16 00:00,30", "2024-01-16 01:00,31"], "--temperature-unit"),
         (["time,temp (C)", "2024-07-16 00:00,30", "2024-07-16 01:00,95"], "line 3: temperature"),
+        (["2024-07-16 00:00,0.05", "2024-07-16 01:00,0.06"], "names no unit"),
+        (["station,time,tmpf", "A,2024-07-16 00:51,70", "B,2024-07-16 00:53,60"], "one station"),
         (["time,price", "2024-07-16 00:00,30", "2024-07-16 01:00,31"], "no temperature"),
         (["date,temp (F)", "2024-07-16,80", "2024-07-17,81"], "24 h apart"),
         (

@@ -71,8 +71,8 @@ def inspect(
         )
         _tell(prices.notes)
         if day is None:
-            assert prices.first_day is not None
-            day = prices.first_day + dt.timedelta(days=0 if prices.covers(prices.first_day) else 1)
+            day = prices.first_day or dt.date.today()
+            day += dt.timedelta(days=0 if prices.covers(day) else 1)
         times = periods(day, timezone or prices.timezone or DEFAULT_TIMEZONE)
         values, notes = prices.sample(times, period_s, year=price_year)
         frame = pd.DataFrame({"price": values})

@@ -28,6 +28,7 @@ _MISSING = frozenset(
         "missing",
     ]
 )
+_LARGEST = 1e30
 _CURRENCY = r"(?:us\$|[$€£¢]|usd|eur)"
 _NUMBER = re.compile(
     rf"'?(?P<open>\()?(?P<sign>[-+−–])? ?{_CURRENCY}? ?(?P<inner>[-−–(])?"
@@ -61,15 +62,14 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def parse_numbers(cells: Sequence[str], where: Callable[[int], str], mark: str | None = None) -> np.ndarray:
     """Floats, with NaN for blank cells. `mark` is the decimal mark to use where the cells prove none."""
-    distinct = dict.fromkeys(cells)
-    joined = "".join(distinct)
-    if mark != "," and "_" not in joined:
+    if mark != "," and "_" not in "".join(cells):
         try:
             values = np.array(cells, dtype=float)
-            if not np.isinf(values).any():
+            if not (np.abs(values) > _LARGEST).any():
                 return values
         except ValueError:
             pass
+    distinct = dict.fromkeys(cells)
     mark = decimal_mark(distinct) or mark
     parsed = {}
     for cell in distinct:
@@ -92,7 +92,7 @@ def _number(cell: str, mark: str | None) -> float:
     if (thousands in whole and not _GROUPED[thousands].fullmatch(whole)) or not (fraction or "0").isdigit():
         raise ValueError(f"is not a number with the decimal mark of the other rows ({mark or '.'!r})")
     value = float(f"{whole.replace(thousands, '')}.{fraction}{match['exponent'] or ''}")
-    if np.isinf(value):
+    if value > _LARGEST:
         raise ValueError("is too large")
     negative = match["close"] or match["inner"] or match["after"] or match["sign"] not in (None, "+")
     return -value if negative else value

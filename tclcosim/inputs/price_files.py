@@ -157,7 +157,7 @@ def _has_player_rows(table: Table) -> bool:
 
 def _player_timeline(table: Table, date_order: DateOrder | None, zone: str) -> Timeline:
     """A player's rows have a time, or a step such as ``+5m`` from the row before."""
-    steps = {cell: _STEP.fullmatch(cell) for cell in set(table.cells(0)) if cell.startswith("+")}
+    steps = {cell: _STEP.fullmatch(cell) for cell in {row[0].strip() for row in table.rows if "+" in row[0]}}
     if not any(steps.values()):
         return read_timeline(table, date_order)
     scale = {"": 1, "s": 1, "m": 60, "h": HOUR, "d": DAY}

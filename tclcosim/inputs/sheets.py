@@ -1,14 +1,16 @@
 """A file as rows of text cells: delimited text, a workbook, or an archive of delimited text."""
 
+import contextlib
 import csv
 import datetime as dt
+import gc
 import gzip
 import io
 import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -21,6 +23,7 @@ from tclcosim.inputs.text import MAX_BYTES, decode, read_bytes
 Row = tuple[str, ...]
 
 MAX_CELLS = 20_000_000
+_MAX_WRAPPED_LINES = 3  # of a title or a heading
 _MAX_WORKBOOK_BYTES = 400_000_000  # unpacked; a workbook's XML is several times the size of the same CSV
 
 
@@ -122,37 +125,50 @@ def _cell_text(value: object) -> str:
 def split(path: Path, name: str, text: str) -> Sheet:
     """Delimited text as rows. The separator is the one that leaves the most numbers and times whole."""
     lines = text.split("\n")
-    declared = re.match(r'"?sep=(.)"?[,;\t]*$', lines[0], re.IGNORECASE)
+    declared = re.match(r'"?sep=([,;|\t])"?[,;\t]*$', lines[0], re.IGNORECASE)
     if declared:
         lines[0] = ""
     separator = declared[1] if declared else _separator(lines)
     if text.count(separator) + len(lines) > MAX_CELLS:
         raise InputError(f"{path}: more than the limit of {MAX_CELLS:,} cells")
-    sheet = Sheet(path, name, [], [], separator, text)
     try:
-        for line, row in _rows(lines, separator, quoted='"' in text):
-            if row and (row[0].strip() or "".join(row).strip()):
-                sheet.rows.append(row)
-                sheet.lines.append(line)
+        with _no_garbage_collection():
+            rows = _rows(lines, separator, quoted='"' in text)
     except csv.Error:
-        line = sheet.lines[-1] + 1 if sheet.lines else 1
-        raise InputError(f"{place(path, name, line)}: a quote is not closed, or a cell is too long") from None
-    return _unwrap(sheet)
+        raise InputError(f"{path}: a cell is longer than {csv.field_size_limit():,} characters") from None
+    numbers = [n for n, row in enumerate(rows, 1) if row and (row[0].strip() or "".join(row).strip())]
+    return _unwrap(Sheet(path, name, [rows[n - 1] for n in numbers], numbers, separator, text))
 
 
-def _rows(lines: Iterable[str], separator: str, quoted: bool) -> Iterator[tuple[int, Row]]:
+@contextlib.contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Rows hold no cycles, and searching them for some as they pile up costs as much as making them."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def _rows(lines: list[str], separator: str, quoted: bool) -> list[Row]:
+    """A row for each line. The lines that a quoted cell runs on into have an empty one."""
     if separator == "  ":
-        lines, separator = (re.sub(" {2,}", "\t", line.strip()) for line in lines), "\t"
+        lines, separator = [re.sub(" {2,}", "\t", line.strip()) for line in lines], "\t"
     if not quoted and separator != " ":
-        yield from enumerate((tuple(line.split(separator)) for line in lines), 1)
-        return
+        return [tuple(line.split(separator)) for line in lines]
+    rows: list[Row] = []
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    start = 1
-    for row in reader:
-        if reader.line_num > start + 5:  # a title or a heading may wrap, but this has swallowed rows
-            raise csv.Error
-        yield start, tuple(row)
-        start = reader.line_num + 1
+    with contextlib.suppress(csv.Error):
+        for row in reader:
+            wrapped = reader.line_num - len(rows) - 1
+            if wrapped > _MAX_WRAPPED_LINES:
+                break
+            rows += [tuple(row), *[()] * wrapped]
+    # What is left follows a quote that is never closed, so no cell may reach past its own line.
+    rest = (csv.reader([line], delimiter=separator, skipinitialspace=True) for line in lines[len(rows) :])
+    return rows + [tuple(next(one, ())) for one in rest]
 
 
 def _separator(lines: list[str]) -> str:
@@ -160,7 +176,7 @@ def _separator(lines: list[str]) -> str:
     sample = [line[:2000] for line in head[len(head) // 2 :][-20:]]
 
     def score(separator: str) -> tuple[int, int]:
-        rows = [row for line in sample for _, row in _rows([line], separator, quoted=True) if len(row) > 1]
+        rows = [row for line in sample for row in _rows([line], separator, quoted=True) if len(row) > 1]
         cells = [cell for row in rows for cell in map(str.strip, row) if cell]
         whole = sum(looks_like_number(cell) or looks_like_stamp(cell) for cell in cells)
         return (whole, whole - len(cells)) if 2 * len(rows) >= len(sample) else (0, 0)

@@ -43,7 +43,7 @@ _TIME = (
     r"[a-z]+/[a-z_/]+)? *(?:(?P<sign>[-+])(?P<zH>00?)(?::?(?P<zM>00))?)?(?: *[\[(].*[\])])?"
 )
 _PATTERNS = [
-    re.compile(pattern, re.IGNORECASE)
+    f"(?i)'?{pattern}'?"
     for pattern in (
         *(rf"{_WEEKDAY}{date}(?:(?:t|[ ,:_]+(?:at |- )?){_TIME})?" for date in _DATES),
         r"(?P<y>0000)(?P<m>00)(?P<d>00)(?P<H>00)(?P<M>00)(?P<S>00)?",
@@ -63,8 +63,7 @@ class Stamps:
     clock: Seconds
     offset_s: np.ndarray  # seconds east of UTC; NaN where the cell does not say
     yearless: bool = False
-    has_time: bool = True
-    has_hour_24: bool = False
+    has_hour_24: bool = False  # and no 00:00, so the times end their intervals
     place: str | None = None  # the IANA zone that the cells' labels point to
     wall_clock: str | None = None  # the IANA zone that the cells name in place of an offset
     notes: list[str] = field(default_factory=list)
@@ -72,7 +71,9 @@ class Stamps:
 
 @lru_cache(maxsize=4096)
 def _match(shape: str) -> re.Match[str] | None:
-    return next(filter(None, (pattern.fullmatch(shape) for pattern in _PATTERNS)), None)
+    if shape.count("0") < 3 or re.fullmatch(r"[-+]?0*[.,]0*", shape):  # most cells, with no pattern compiled
+        return None
+    return next(filter(None, (re.fullmatch(pattern, shape) for pattern in _PATTERNS)), None)
 
 
 def looks_like_stamp(cell: str) -> bool:
@@ -98,7 +99,7 @@ def parse_stamps(
     """
     count = len(cells)
     fields = {name: np.zeros(count, dtype=np.int64) for name in "y m d a b H M S part zH zM".split()}  # noqa: SIM905
-    stamps = Stamps(np.zeros(count, dtype=np.int64), np.full(count, np.nan), has_time=False)
+    stamps = Stamps(np.zeros(count, dtype=np.int64), np.full(count, np.nan))
     counted, unordered = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
     marks: set[str] = set()
     no_year = np.zeros(count, dtype=bool)
@@ -142,7 +143,6 @@ def parse_stamps(
         if "half" in found:
             refuse(rows[fields["H"][rows] > 12])
             fields["H"][rows] = fields["H"][rows] % 12 + 12 * (found["half"].lower() == "p")
-        stamps.has_time |= "H" in found
         if "label" in found and not _read_label(stamps, rows, found["label"]):
             refuse(rows, "has an unknown time zone; write its offset, such as -05:00")
         if "sign" in found:
@@ -159,6 +159,10 @@ def parse_stamps(
         order = date_order or _evident_order(a, b, year) or ("dmy" if marks == {"."} else None)
         if order is None and usual_order is None:
             refuse(rows[a != b], "could be month/day or day/month; give --date-order mdy or dmy")
+        elif order is None and (a != b).any():
+            stamps.notes.append(
+                f"The dates are read in their publisher's order, {usual_order} (--date-order)."
+            )
         fields["m"][rows], fields["d"][rows] = (b, a) if (order or usual_order) == "dmy" else (a, b)
     day, exists = clocks.from_calendar(fields["y"], fields["m"], fields["d"])
     refuse(
@@ -167,7 +171,7 @@ def parse_stamps(
     seconds = fields["H"] * HOUR + fields["M"] * 60 + fields["S"] + (fields["part"] >= 5)
     refuse(np.flatnonzero(~counted & (~exists | (seconds > DAY) | (fields["M"] > 59) | (fields["S"] > 60))))
     stamps.clock = np.where(counted, stamps.clock, day + seconds)
-    stamps.has_hour_24 = bool((fields["H"] == 24).any())
+    stamps.has_hour_24 = bool((fields["H"] == 24).any() and (seconds > 0).all())
     return stamps
 
 
@@ -178,10 +182,9 @@ def _read_counts(stamps: Stamps, rows: np.ndarray, cells: np.ndarray, shape: str
         seconds = (values - _EXCEL_DAYS_TO_1970) * DAY
         minutes = np.round(seconds / 60) * 60
         stamps.clock[rows] = np.where(np.abs(seconds - minutes) < 5, minutes, np.round(seconds))
-        stamps.has_time |= bool((values % 1).any())
     else:
         stamps.clock[rows] = np.round(values / 1000 if shape == "0" * 13 else values)
-        stamps.offset_s[rows], stamps.has_time = 0, True
+        stamps.offset_s[rows] = 0
 
 
 def _read_label(stamps: Stamps, rows: np.ndarray, label: str) -> bool:
@@ -201,6 +204,8 @@ def _evident_order(a: Seconds, b: Seconds, year: Seconds) -> DateOrder | None:
     as_mdy, as_dmy = (b > 12).sum(), (a > 12).sum()
     if as_mdy or as_dmy:
         return "mdy" if as_mdy >= as_dmy else "dmy"
+    if len(a) < 2 * len(np.unique(year * 400 + a * 20 + b)):  # a row a day could as well be a row a month
+        return None
     in_a_row = [
         (np.diff(np.unique(clocks.from_calendar(year, month, day)[0])) == DAY).sum()
         for month, day in ((a, b), (b, a))
@@ -213,11 +218,12 @@ def _evident_order(a: Seconds, b: Seconds, year: Seconds) -> DateOrder | None:
 def parse_times_of_day(cells: Sequence[str], where: Callable[[int], str]) -> tuple[Seconds, Mask]:
     """Seconds since midnight, and which cells are marked as autumn's repeated hour (``02X``, ``2*``).
 
-    A cell is a time (``14:30``, ``2:30 PM``, ``24:00``, ``1430``), a whole hour, or a fraction of a day.
+    A cell is a time (``14:30``, ``2:30 PM``, ``24:00``, ``1430``), a span, an hour, or a fraction of a day.
     """
     code_of, distinct = pd.factorize(np.array(cells, dtype=object))
     texts = [re.sub(r"^(?:he|hour) *|^(?:1899-12-3[01]|1900-01-00)[ t]", "", c.lower()) for c in distinct]
     texts = [text.replace("\u202f", " ").replace("\xa0", " ") for text in texts]
+    texts = [re.sub(r"(?<=:\d\d) *[-–] *\d\d?:\d\d$", "", text) for text in texts]  # a span's start
     marked = np.array([bool(re.search(r"(?:x|\*|dst|b)$", text)) for text in texts])
     texts = [re.sub(r" *(?:x|\*|dst|b|(?<=\d)a)$", "", text) for text in texts]
     numbers = [float(t.replace(",", ".")) for t in texts if re.fullmatch(r"\d+(?:[.,]\d+)?(?:e-\d+)?", t)]

@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -65,7 +67,10 @@ class Table:
         return next((column for pattern in patterns for column in self.find_all(pattern)), None)
 
     def cells(self, column: int) -> list[str]:
-        return [row[column].strip() if column < len(row) else "" for row in self.rows]
+        try:
+            return list(map(str.strip, map(itemgetter(column), self.rows)))
+        except IndexError:
+            return [row[column].strip() if column < len(row) else "" for row in self.rows]
 
     def sample(self, column: int) -> list[str]:
         """Some cells that are not blank, from all through the column."""
@@ -188,15 +193,18 @@ def _table(sheet: Sheet) -> Table | None:
     if any(not _COMMENT.match(row[0]) and row[0].strip().upper() != "T" for row in sheet.rows[end:]):
         notes.append(f"The text from line {sheet.lines[end]} on has no time and was not read.")
     # Files that were joined repeat their titles and header.
-    repeats = set(sheet.rows[:start])
+    repeats = set(sheet.rows[:start]) - {sheet.rows[start]}
     marked = ("C", "H", "T") if sheet.rows[start][0].strip().upper() == "D" else ()
+    rows, lines = sheet.rows[start:end], np.array(sheet.lines[start:end])
     kept = [
-        i
-        for i, row in enumerate(sheet.rows[start:end], start)
-        if not (repeats and row in repeats)
+        not (repeats and row in repeats)
         and (row[0][:1].isdigit() or not (_COMMENT.match(row[0]) or row[0].strip().upper() in marked))
+        for row in rows
     ]
-    rows, lines = [sheet.rows[i] for i in kept], np.array(sheet.lines)[kept]
+    if not all(kept):
+        rows, lines = list(compress(rows, kept)), lines[kept]
+    if not rows:
+        return None
     names = np.full(len(rows), sheet.name, dtype=object)
     return Table(sheet.path, titles, header, rows, lines, names, sheet.separator, notes)
 
@@ -204,7 +212,8 @@ def _table(sheet: Sheet) -> Table | None:
 def _is_damaged(row: Row, below: Row, stamp: int) -> bool:
     """Whether the row above the data is data with a bad time, which must not pass for a header."""
     numbers = [
-        [i for i, cell in enumerate(cells) if looks_like_number(cell.strip())] for cells in (row, below)
+        [i for i, cell in enumerate(cells) if i != stamp and looks_like_number(cell)]
+        for cells in (row, below)
     ]
     if _COMMENT.match(row[0]) or len(row) <= stamp or _TIME_WORD.search(row[stamp]):
         return False
@@ -226,10 +235,15 @@ def _width(row: Row) -> int:
     return max((i + 1 for i, cell in enumerate(cells) if cell.strip()), default=0)
 
 
-def _are_units(names: list[str]) -> bool:
-    cells = [cell for cell in names if cell]
+def _is_second_row(names: list[str], over: Row) -> bool:
+    """Whether these cells add units or detail to the row above, which then has the names."""
+    cells, spare = [cell for cell in names if cell], _width(over) - _width(tuple(names))
     units = sum(bool(_UNIT.fullmatch(key(cell))) or cell[0] in "([" for cell in cells)
-    return units == len(cells) or (3 * units >= len(cells) and not any(map(_TIME_WORD.search, cells)))
+    if units == len(cells):
+        return spare >= -1
+    if spare < 0 or any(map(_TIME_WORD.search, cells)):
+        return False
+    return 3 * units >= len(cells) or any(map(_TIME_WORD.search, over))
 
 
 def _header(above: list[Row], width: int) -> tuple[list[str], list[Row]]:
@@ -246,7 +260,7 @@ def _header(above: list[Row], width: int) -> tuple[list[str], list[Row]]:
         over = above[at - 1]
         if over[0].upper() == names[0].upper() == "H":  # ISO-NE's second header row gives types
             names, used = list(over), {at - 1, at}
-        elif _are_units(names) and _width(over) >= _width(above[at]) - 1:
+        elif _is_second_row(names, over):
             units = [*names, *[""] * len(over)]
             names = [f"{name} ({unit})" if unit else name for name, unit in zip(over, units, strict=False)]
             used = {at - 1, at}

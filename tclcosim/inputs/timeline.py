@@ -115,6 +115,9 @@ def read_timeline(
             np.unique(timeline.clock // (300 * DAY))
         ):
             timeline.repeated = marked
+    titles = " ".join(" ".join(row) for row in table.titles)
+    if timeline.ending is None and re.search(r"(?i)\b(?:hour|interval|period)[- ]ending", titles):
+        timeline.ending = True
     _read_zone(table, timeline)
     return timeline
 
@@ -199,6 +202,7 @@ def _from_stamps(table: Table, date_order: DateOrder | None, usual_order: DateOr
         stamps.yearless,
         wall_clock=clocks.zone(stamps.wall_clock) if stamps.wall_clock else None,
         place=stamps.place,
+        notes=stamps.notes,
     )
     if not (stamps.clock % DAY).any():
         hours = [i for i in table.find_all(_HOUR_NAME) if i not in columns]

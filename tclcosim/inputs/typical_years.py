@@ -6,6 +6,7 @@ All three keep standard time. A row's radiation is the mean over the interval th
 import re
 import tempfile
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -43,8 +44,9 @@ def read_typical_year(sheets: list[Sheet], date_order: DateOrder | None) -> Obse
                 site = next((j for j in range(i - 1, -1, -1) if _is_tmy3_site(sheet.rows[j])), None)
                 if site is not None:
                     return _tmy3(sheet, site, date_order)
-        if header := _TMY2_HEADER.search(sheet.text[:5000]):
-            return _tmy2(sheet, header)
+        text = sheet.text or "\n".join(row[0] for row in sheet.rows)
+        if header := _TMY2_HEADER.search(text[:5000]):
+            return _tmy2(replace(sheet, text=text), header)
     return None
 
 
@@ -111,6 +113,8 @@ def _tmy3(sheet: Sheet, site: int, date_order: DateOrder | None) -> Observations
     clues = Clues(sheet.rows[site][1], sheet.rows[site][2], "", latitude, longitude, hours)
     table = find_table([sheet])
     table.check_width()
+    if not {key(name) for name in _TMY3_HEADINGS} <= set(table.keys):
+        raise InputError(f"{table.where(0)}: the rows of this TMY3 file do not follow its header")
     date, time = table.find("date.*") or 0, table.find("time.*") or 1
     days = parse_stamps(table.cells(date), table.where, date_order, "mdy").clock
     seconds = parse_times_of_day(table.cells(time), table.where)[0]

@@ -73,6 +73,9 @@ def read_weather_table(
 ) -> Observations:
     table, is_gridlabd = _name_time_column(find_table(sheets))
     table.check_width()
+    station = table.find("station(?:id|name)?")
+    if station is not None and len(stations := sorted(set(table.cells(station)) - {""})) > 1:
+        raise InputError(f"{table.path}: the file must hold one station, and has {', '.join(stations[:10])}")
     facts = _facts(table)
     is_nsrdb = "zone" in facts and table.find("year") is not None and _number(facts["zone"]) is not None
     notes = list(table.notes)
@@ -129,7 +132,7 @@ def _name_time_column(table: Table) -> tuple[Table, bool]:
     header = table.header
     if not any(header):
         header = next(([row[0]] for row in table.titles if key(row[0]) == "temperature"), header)
-    if _GRIDLABD_COLUMN.fullmatch(key(header[0])) and looks_like_stamp(table.rows[0][0].strip()):
+    if _GRIDLABD_COLUMN.fullmatch(key("".join(header[:1]))) and looks_like_stamp(table.rows[0][0].strip()):
         return replace(table, header=["date and time", *header]), True
     return table, any(re.match(r"\$\w+ *=", row[0]) for row in table.titles)
 
@@ -249,7 +252,7 @@ def _temperature_unit(
         scale = "K"
     elif high > 55:
         scale = "F"
-    elif high <= 50 and has_summer:
+    elif 10 <= high <= 50 and has_summer:
         scale = "C"
     else:
         raise InputError(
