@@ -30,7 +30,9 @@ class Property:
         if misaligned.any():
             raise EngineError("this build of GridLAB-D does not align its properties")
         span = (ctypes.c_char * (max(addresses) - low + size)).from_address(low)
-        self._memory: NDArray[Any] = np.frombuffer(span, dtype)  # only the entries at `_index` are touched
+        self._memory: NDArray[Any] = np.frombuffer(
+            memoryview(span), dtype
+        )  # only the entries at `_index` are touched
 
     def read(self) -> NDArray[Any]:
         return self._memory[self._index]
@@ -52,10 +54,6 @@ class Engine:
         self._clock = ctypes.c_int64.in_dll(self._library, "global_clock")
         self._of_houses: dict[str, Property] = {}
         self._of_objects: dict[tuple[str, str], Property] = {}
-
-    def run(self) -> None:
-        """Run to the stop time, as the executable would."""
-        self._check(self._engine.run(), "failed")
 
     def step(self, setpoint_f: Floats | None = None) -> None:
         """Advance one step. New setpoints are first seen by the thermostats at its end."""

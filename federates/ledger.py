@@ -20,6 +20,7 @@ class Outcome(NamedTuple):
 
     award: Award
     actual_kw: float
+    outdoor_f: float
     fallback: int
     houses: dict[str, Floats]
 
@@ -27,7 +28,7 @@ class Outcome(NamedTuple):
 class Ledger:
     def __init__(self, view: View, bids: Bids, award: Award, fallback: int, step_s: int) -> None:
         self.view, self.bids, self.award, self._fallback = view, bids, award, fallback
-        self._step_h, self._steps = step_s / 3600, 0
+        self._step_h, self._steps, self._outdoor_f_sum = step_s / 3600, 0, 0.0
         self._forecast_f = view.outlook.state_f
         self._kw_sum, self._excess_f_sum = np.zeros(len(view.air_f)), np.zeros(len(view.air_f))
 
@@ -37,6 +38,7 @@ class Ledger:
             self._first = reading
         running = reading.houses["is_COOL_on"] > 0
         self._steps += 1
+        self._outdoor_f_sum += reading.weather["temperature"]
         self._kw_sum += reading.houses["hvac_load"] * running
         self._excess_f_sum += np.maximum(
             reading.houses["air_temperature"] - self.view.preferences.desired_f, 0
@@ -59,9 +61,8 @@ class Ledger:
             "forecast_error_f": self._forecast_f[:, 0] - end_f,
             "bid_price_error": self._price(expected_f) - self._price((start_f + end_f) / 2),
         }
-        return Outcome(
-            self.award, (reading.energy_wh - self._first.energy_wh) / 1000 / hours, self._fallback, houses
-        )
+        actual_kw = (reading.energy_wh - self._first.energy_wh) / 1000 / hours
+        return Outcome(self.award, actual_kw, self._outdoor_f_sum / self._steps, self._fallback, houses)
 
     def _price(self, air_f: Floats) -> Floats:
         """The price of the setpoint at which the unit would switch at this temperature."""
@@ -75,7 +76,8 @@ class Ledger:
 def combine(award: Award, feeders: Sequence[Outcome]) -> Outcome:
     """The substation's outcome."""
     houses = {name: np.concatenate([feeder.houses[name] for feeder in feeders]) for name in feeders[0].houses}
-    return Outcome(award, sum(f.actual_kw for f in feeders), sum(f.fallback for f in feeders), houses)
+    actual_kw, fallback = sum(f.actual_kw for f in feeders), sum(f.fallback for f in feeders)
+    return Outcome(award, actual_kw, feeders[0].outdoor_f, fallback, houses)
 
 
 def figures(outcome: Outcome) -> dict[str, float]:

@@ -89,7 +89,7 @@ class Market:
                 "actual_kw": outcome.actual_kw,
                 "hvac_kw": float(outcome.houses["hvac_kw"].sum()),
                 "status": outcome.award.status,
-                "outdoor_f": readings[0].weather["temperature"],
+                "outdoor_f": outcome.outdoor_f,
                 **ledger.figures(outcome),
                 "engine": config.engine,
             }

@@ -22,7 +22,7 @@ _HARMLESS = re.compile(r"solver_KLU|timezone spec 'LOC|last warning message was 
 def finish(folder: Path, config: MarketConfig, error: str | None = None, report: bool = True) -> Run:
     """The summary says `complete` only if there was no error and everything else has been written."""
     seal(folder)
-    figures = summary.read(folder) | {"error": error, "complete": False, "periods": 0}
+    figures: dict[str, Any] = summary.read(folder) | {"error": error, "complete": False, "periods": 0}
     run = Run(folder, figures)
     if (folder / "houses.parquet").exists() and (folder / PERIODS_FILE).stat().st_size:
         period_s = figures["period_s"]

@@ -53,9 +53,7 @@ def check_out(out: Path, overwrite: bool) -> None:
         raise InputError(f"--out: {existing} cannot be written to")
     taken = _ours(out)
     if taken and not summary.is_run(out):
-        raise InputError(
-            f"--out: {out} is not a run folder, and a run would replace its {taken[0].name}; choose another"
-        )
+        raise InputError(f"--out: {out} is not a run folder, and a run would replace its {taken[0].name}")
     if taken and not overwrite:
         raise InputError(f"--out: {out} holds an earlier run; choose another folder, or give --overwrite")
 

@@ -32,6 +32,7 @@ def choose_limit(
     limit_kw = max(round(peak - SHAVE * cooling_peak, 0 if peak > 100 else 2), 0.01)
     losses = f", with {LOSSES:.1%} added for losses" if with_losses else ""
     return limit_kw, (
-        f"No limit was given, so it is {limit_kw:,g} kW: the peak with no market ({peak:,.0f} kW) less {SHAVE:.0%} "
-        f"of the cooling peak ({cooling_peak:,.0f} kW), both estimated with the etp engine{losses}."
+        f"No limit was given, so it is {limit_kw:,g} kW: the peak with no market ({peak:,.0f} kW) "
+        f"less {SHAVE:.0%} of the cooling peak ({cooling_peak:,.0f} kW), both estimated with the etp "
+        f"engine{losses}."
     )

@@ -56,7 +56,7 @@ class Run:
 
     def _periods(self, folder: Path) -> pd.DataFrame:
         text = self._file(folder / "periods.csv").read_bytes()
-        table = pd.read_csv(BytesIO(text[: text.rfind(b"\n") + 1]), float_precision="round_trip")
+        table = pd.read_csv(BytesIO(text[: text.rfind(b"\n") + 1]))
         return table.assign(
             time=pd.to_datetime(table["time"], utc=True).dt.tz_convert(self.summary["timezone"])
         )

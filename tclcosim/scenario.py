@@ -59,53 +59,53 @@ class Preferences(_Table):
 
 
 class Market(_Table):
-    period_s: int = Field(300, ge=1, le=3600)
-    margin_pct: float | None = Field(None, ge=0, le=50)  # by default, what the model needs
-    feedback: float = Field(0.5, ge=0, le=1)
-    price_cap: float | None = Field(None, gt=0)
-    deviation_floor: float = Field(0.001, gt=0)
+    period_s: int = Field(default=300, ge=1, le=3600)
+    margin_pct: float | None = Field(default=None, ge=0, le=50)  # by default, what the model needs
+    feedback: float = Field(default=0.5, ge=0, le=1)
+    price_cap: float | None = Field(default=None, gt=0)
+    deviation_floor: float = Field(default=0.001, gt=0)
     retail_adder: float = 0.0
-    supply_slope: float = Field(0.0, ge=0)
-    gamma: float = Field(2.0, ge=1)
-    bid_error_pct: float = Field(0.0, ge=0, lt=100)
+    supply_slope: float = Field(default=0.0, ge=0)
+    gamma: float = Field(default=2.0, ge=1)
+    bid_error_pct: float = Field(default=0.0, ge=0, lt=100)
 
 
 class Scenario(_Table):
     """A run's settings. None means that the run works the value out, and says so in its notes."""
 
     format_version: Literal[1] = 1
-    houses: int | None = Field(None, ge=1, le=MAX_HOUSES)
-    seed: int = Field(1, ge=0, lt=2**63)
-    date: dt.date | None = Field(None, ge=dt.date(1971, 1, 1), le=dt.date(2200, 1, 1))
+    houses: int | None = Field(default=None, ge=1, le=MAX_HOUSES)
+    seed: int = Field(default=1, ge=0, lt=2**63)
+    date: dt.date | None = Field(default=None, ge=dt.date(1971, 1, 1), le=dt.date(2200, 1, 1))
     start: dt.time = dt.time(0, 0)
-    hours: float | None = Field(None, gt=0, le=24 * 366)
-    warmup_hours: float = Field(6.0, ge=0, le=24 * 14)
-    step_s: int = Field(60, ge=1, le=3600)
+    hours: float | None = Field(default=None, gt=0, le=24 * 366)
+    warmup_hours: float = Field(default=6.0, ge=0, le=24 * 14)
+    step_s: int = Field(default=60, ge=1, le=3600)
     timezone: str | None = None
 
     weather: Path | None = None
-    latitude: float | None = Field(None, ge=-90, le=90)
-    longitude: float | None = Field(None, ge=-180, le=180)
+    latitude: float | None = Field(default=None, ge=-90, le=90)
+    longitude: float | None = Field(default=None, ge=-180, le=180)
     temperature_unit: Annotated[Literal["F", "C"] | None, Upper] = None
     date_order: Annotated[Literal["mdy", "dmy"] | None, Lower] = None
     prices: Path | None = None
-    price_node: str | None = Field(None, coerce_numbers_to_str=True)
+    price_node: str | None = Field(default=None, coerce_numbers_to_str=True)
     price_unit: Literal["kWh", "MWh"] | None = None
     price_stamps: Annotated[Literal["start", "end"] | None, Lower] = None
-    price_year: int | None = Field(None, ge=1971, le=2200)
+    price_year: int | None = Field(default=None, ge=1971, le=2200)
 
-    limit_kw: float | None = Field(None, gt=0)
+    limit_kw: float | None = Field(default=None, gt=0)
     strategy: str = "curve"
     model: Annotated[Literal["known", "estimated"], Lower] = "known"
     engine: Annotated[Literal["gridlabd", "native", "etp"], Lower] = "gridlabd"
     gridlabd: Path | None = None
-    timeout_s: float = Field(60.0, ge=1, le=86_400)
+    timeout_s: float = Field(default=60.0, ge=1, le=86_400)
 
     feeder: Annotated[tuple[Path, ...], Listed] = ()
-    feeders: int | None = Field(None, ge=1, le=100)
+    feeders: int | None = Field(default=None, ge=1, le=100)
     feeder_limit_kw: Annotated[tuple[Annotated[float, Field(gt=0)], ...], Listed] = ()
     three_phase_houses: bool = False
-    unresponsive_kw: float = Field(0.0, ge=0, le=1e6)
+    unresponsive_kw: float = Field(default=0.0, ge=0, le=1e6)
 
     population: Ranges = Ranges()
     preferences: Preferences = Preferences()

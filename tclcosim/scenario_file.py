@@ -24,7 +24,7 @@ def read_scenario(
     overrides: Mapping[str, Any],
     allow_commands: bool,
 ) -> tuple[Scenario, dict[str, str]]:
-    """The scenario, and its faults by key. A faulty setting is left at its default so that checks can go on."""
+    """The scenario, and its faults by key. A faulty setting keeps its default, so that checks go on."""
     path, text = (
         (Path(source), read_text(Path(source), MAX_BYTES)) if isinstance(source, str | Path) else (None, "")
     )
@@ -97,7 +97,7 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
             r"=\s*-?\d+,\d": "write numbers with a decimal point and no separators",
             "[“”‘’]": "use straight quotes",
             r"=\s*\d+[/.]\d+[/.]\d+": "write a date as 2009-08-16",
-            r"=\s*([A-Za-z]|\d+:\d+$)": "put text and times in quotes, and write true and false in lower case",
+            r"=\s*([A-Za-z]|\d+:\d+$)": "put text and times in quotes; true and false are lower case",
         }
         hint = next((f"; {advice}" for sign, advice in hints.items() if re.search(sign, line)), "")
         raise InputError(f"{path}: not valid TOML: {error}: {line[:80]!r}{hint}") from None

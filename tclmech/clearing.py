@@ -52,7 +52,7 @@ def clear(bids: Bids, limit_kw: float, cost: MarginalCost, cap: float = np.inf) 
     """
     if np.isnan(bids.price).any() or not np.all(np.isfinite(bids.kw) & (bids.kw >= 0)) or np.isnan(limit_kw):
         raise ValueError("a bid needs a price and a finite, non-negative power, and the limit a number")
-    flexible = (bids.price < cap) & (bids.price > -np.inf)
+    flexible = (bids.price < cap) & (bids.price > -np.inf) & (bids.kw > 0)
     fixed_kw = float(bids.kw[bids.price >= cap].sum())
     if fixed_kw > limit_kw:
         return Clearing(cap, fixed_kw, "infeasible")
@@ -91,7 +91,7 @@ def clear_nested(
         for own, floor in zip(bids, floors, strict=True)
     ]
     pooled = Bids(*(np.concatenate(column) for column in zip(*passed, strict=True)))
-    shared = clear(Bids(*(column[pooled.kw > 0] for column in pooled)), shared_kw, cost, cap)
+    shared = clear(pooled, shared_kw, cost, cap)
     feeders = []
     for own, floor in zip(bids, floors, strict=True):
         at_shared = own.demand_kw(shared.price, cap)

@@ -14,3 +14,14 @@ def data():
     if not folder.is_dir():
         pytest.skip("the public sample data (../shared/data) is absent")
     return folder
+
+
+@pytest.fixture(scope="session")
+def gridlabd():
+    """The path of a GridLAB-D executable with HELICS."""
+    from federates.native import NativeError, find_gridlabd
+
+    try:
+        return find_gridlabd().path
+    except NativeError:
+        pytest.skip("needs a GridLAB-D 5.3 executable with HELICS, in GRIDLABD or on the search path")
