@@ -5,6 +5,8 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 
+from glm_templates.syntax.tree import unquote
+
 METERS = ("meter", "triplex_meter")
 
 Entry = dict[str, str]
@@ -28,7 +30,7 @@ def outline(glm: str) -> list[Entry]:
     stack: list[Entry] = [{}]
     for kind, key, value, brace in _TOKEN.findall(glm):
         if key:
-            stack[-1][key] = value.strip().replace('"', "")
+            stack[-1][key] = unquote(value.strip())
         elif kind:
             entry = {"class": kind, "name": f"{kind}:{len(entries)}"}
             if "class" in stack[-1]:
@@ -118,7 +120,7 @@ def _base_v(entry: Entry, fed_by: str, upstream_v: float, named: dict[str, Entry
             return 0.0
         return upstream_v * (secondary_v / primary_v) ** (1 if entry.get("from") == fed_by else -1)
     nominal_v = number(entry, "nominal_voltage") if "nominal_voltage" in entry else 0.0
-    if not (nominal_v and upstream_v):
+    if not (nominal_v and upstream_v) or entry["class"].startswith("triplex"):
         return nominal_v or upstream_v
     for candidate_v in (nominal_v, nominal_v / math.sqrt(3)):
         if 0.8 < candidate_v / upstream_v < 1.25:

@@ -88,6 +88,12 @@ def test_an_overloaded_transformer_without_houses_is_reported_and_left(tmp_path)
     assert noted(adapt(tmp_path, FEEDER.replace("0.3 MVA", "100")), "shop_transformer (150%)")
 
 
+def test_a_transformer_with_the_wrong_ratio_is_reported(tmp_path):
+    assert not noted(adapt(tmp_path, FEEDER), "ratio")
+    wrong = FEEDER.replace("primary_voltage 7200", "primary_voltage 12470")
+    assert noted(adapt(tmp_path, wrong), "street (69 V for 120 V)")
+
+
 @given(st.integers(1, 5000), st.lists(st.floats(0.01, 1000), min_size=1, max_size=30))
 def test_shares_add_up_and_are_within_one_of_exact(count, weights):
     shares = apportion(count, np.array(weights))

@@ -8,6 +8,7 @@ from glm_templates.population import Ranges
 from glm_templates.retrofit import retrofit
 from glm_templates.retrofit.values import literal, player_series, schedule_series
 from glm_templates.syntax import GlmError
+from glm_templates.syntax.tree import quote
 
 
 def house(name, body=""):
@@ -96,12 +97,12 @@ def test_the_native_market_and_the_model_s_weather_give_way(tmp_path):
 
 
 def test_odd_and_missing_names_reach_the_engine(tmp_path):
-    kept = ["<script>alert(1)</script>", "=1+1", "a;b, c", "O'Neil é"]
-    text = "".join(house(f'"{name}"') for name in kept) + house(r'"say \"hi\""') + house("a.b") + house("17")
+    kept = ["<script>alert(1)</script>", "=1+1", "a;b, c", "O'Neil é", 'say "hi"']
+    text = "".join(house(quote(name)) for name in kept) + house(r'"5\" pipe"') + house("a.b") + house("17")
     text += "object house:..2 { parent home; }\nobject house:..2 { name `row_{id}`; parent home; }\n"
     feeder = adapt(tmp_path, WITHOUT_SPOT + text)
     names = feeder.houses.name.tolist()
-    assert names[:7] == [*kept, "say__hi_", "a_b", "house_17"] and len(set(names)) == 11
+    assert names[:8] == [*kept, "house_5__pipe", "a_b", "house_17"] and len(set(names)) == 12
     watch = 'object group_recorder { group "class=house"; property floor_area; interval 60; file all.csv; }\n'
     simulate(tmp_path / "run", feeder, watch, steps=2)
     assert f"# timestamp,{','.join(names)}\n" in (tmp_path / "run" / "all.csv").read_text(encoding="utf-8")

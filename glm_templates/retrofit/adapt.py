@@ -151,6 +151,7 @@ def _fit_network(
     homes = zip(parents or names, loads.diversified_kw(bidding), physics(bidding).peak_kw, strict=True)
     passing = ratings.demands(network, fixed + others, homes)
     ratings.fit_transformers(draft, values, network, passing, resize=parents is not None)
+    ratings.check_ratios(draft, network)
     ratings.fit_fuses(draft, values, network, passing)
     if parents is not None:
         ratings.fit_service_drops(draft, values, passing)

@@ -15,9 +15,9 @@ from glm_templates.retrofit.names import unused_name
 from glm_templates.retrofit.values import Values
 from glm_templates.syntax.tree import Block, Property, quote
 
-PEAK_DUTY = 0.62
+PEAK_DUTY = 0.72
 """The share of air conditioners that run at the peak of a 92 °F day."""
-PEAK_OTHER_LOAD = 1.2
+PEAK_OTHER_LOAD = 1.1
 """The other load at that time, late in the afternoon, over its daily mean."""
 POWER_FACTOR = 0.96
 HOUSES_PER_NEW_TRANSFORMER = 10

@@ -14,7 +14,7 @@ MAX_NAME_BYTES = 63
 
 _BY_NUMBER = re.compile(r"([A-Za-z_][\w.]*):(\d{1,18}|id[+-]\d{1,9}|\*)")
 _BY_PROPERTY = re.compile(r"(\w+)\.(\w+):(.*)")
-_UNUSABLE = re.compile(r'["\\.:$`{}\x00-\x1f]|//|^[\s(]|\s$|^inherit|^root$')
+_UNUSABLE = re.compile(r"[\\.:$`{}\x00-\x1f]|//|^[\s(]|\s$|^inherit|^root$")
 
 
 def name_objects(model: Model, notes: list[str]) -> list[Block]:
@@ -172,8 +172,10 @@ def _by_property(text: str, objects: list[Block]) -> Block | None:
 def _usable(name: str, kind: str) -> bool:
     if _UNUSABLE.search(name) or len(name.encode()) > MAX_NAME_BYTES or name.startswith(OWN_PREFIX):
         return False
+    if name.count('"') % 2:  # GridLAB-D's reader pairs quotes up, escaped or not
+        return False
     if kind in NODES:  # written bare as a house's or a recorder's parent
-        return ";" not in name
+        return not re.search('[;"]', name)
     return not (kind == "house" and name.isdigit())  # the engine's interface takes digits for an id
 
 

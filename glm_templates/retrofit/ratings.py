@@ -102,6 +102,25 @@ def fit_transformers(
     )
 
 
+def check_ratios(draft: Draft, network: Tree) -> None:
+    """A service transformer on the wrong side of another is a slip that the power flow may not survive."""
+    wrong = []
+    for name, block in draft.of_class("transformer").items():
+        given_v, meant_v = network.base_v.get(name), network.base_v.get(block.get("to"))
+        if (
+            given_v
+            and meant_v
+            and network.above[block.get("to")] == name
+            and not 0.8 < given_v / meant_v < 1.25
+        ):
+            wrong.append(f"{name} ({given_v:.0f} V for {meant_v:.0f} V)")
+    draft.note(
+        wrong,
+        "The ratio of {count} transformer(s) does not give the nominal voltage behind them, so the power "
+        "flow may fail; check their primary_voltage: {names}.",
+    )
+
+
 def fit_fuses(draft: Draft, values: Values, network: Tree, passing: dict[str, Demand]) -> None:
     """A blown fuse would take houses out of the market, or stop the power flow."""
     raised = []
