@@ -1,12 +1,18 @@
-"""`report.html`."""
+"""`report.html`, and the kit from which it and the other pages are made."""
 
-from html import escape
 from pathlib import Path
 
-from tclcosim.headlines import headlines
 from tclcosim.results import Run
 
 
 def write_report(run: Run, path: Path) -> None:
-    rows = "".join(f"<tr><th>{escape(label)}<td>{escape(value)}" for label, value in headlines(run.summary))
-    path.write_text(f"<!doctype html><meta charset=utf-8><table>{rows}</table>", encoding="utf-8")
+    """Write a run's report as one file that opens offline. Parts whose files are missing are left out."""
+    from tclcosim.report import feeders, houses, market, overview
+    from tclcosim.report.page import write_page
+
+    sections = [overview.results(run.summary)]
+    if run.summary["periods"]:
+        sections += [*market.sections(run), *houses.sections(run), *feeders.sections(run)]
+    sections += [overview.notes(run.summary), overview.versions(run.summary)]
+    title, subtitle = overview.titles(run.summary)
+    write_page(path, title, sections, subtitle=subtitle, notices=overview.notices(run.summary))

@@ -14,6 +14,7 @@ Figure = dict[str, Any]
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
 BLACK, GREY = "#1c2128", "#7d8590"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY)
+MOST_LINES = 2 * len(COLOURS)
 
 _AXIS = {
     "automargin": True,
@@ -25,7 +26,7 @@ _AXIS = {
     "gridcolor": "#eceef1",
     "zeroline": False,
     "exponentformat": "none",
-    "title": {"standoff": 8},
+    "title": {"standoff": 8, "font": {"size": 14}},
 }
 THEME = {
     "layout": {
@@ -102,6 +103,31 @@ def time_figure(traces: Sequence[Trace], y_title: str, **options: Any) -> Figure
     axis = {"type": "date", "hoverformat": f"%a %-d %b %H:%M {names}", **options.pop("xaxis", {})}
     options = {"hovermode": "x unified", "xaxis": axis, **options}
     return figure(placed, f"Local time ({names})" if names else "Time", y_title, **options) | {"clock": clock}
+
+
+def histogram(values: Any, x_title: str, *, bins: int = 30, **options: Any) -> Figure:
+    """How many houses have each value. It is counted here, so that the page holds the counts alone."""
+    values = np.asarray(values, dtype=float)
+    low, high = values.min(), values.max()
+    room = 0.0 if high - low > 1e-9 * max(1.0, abs(high)) else 0.05 * abs(high) or 0.5
+    counts, edges = np.histogram(
+        values, min(bins, int(np.ceil(2 * np.sqrt(len(values)))) | 1), (low - room, high + room)
+    )
+    bars = {
+        "type": "bar",
+        "x": rounded((edges[:-1] + edges[1:]) / 2),
+        "y": counts,
+        "customdata": rounded(np.column_stack([edges[:-1], edges[1:]])),
+        "hovertemplate": "%{y:,} from %{customdata[0]:.3~r} to %{customdata[1]:.3~r}<extra></extra>",
+    }
+    whole = {"dtick": 1} if counts.max() < 6 else {}
+    return figure([bars], x_title, "Houses", **{"bargap": 0.06, "height": 280, "yaxis": whole, **options})
+
+
+def line_style(number: int) -> tuple[str, str]:
+    """The colour and dash of one line among several."""
+    turn, colour = divmod(number, len(COLOURS))
+    return COLOURS[colour], ("solid", "dashdot", "longdash")[turn % 3]
 
 
 def translucent(colour: str, opacity: float) -> str:

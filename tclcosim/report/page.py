@@ -94,6 +94,11 @@ def write_page(
         partial.unlink(missing_ok=True)
 
 
+def formatted(number: float | None, form: str) -> str:
+    """A number for a table, or a dash where there is none."""
+    return "–" if number is None or np.isnan(number) else format(number, form)
+
+
 def fragment(template: str, **values: Any) -> Markup:
     """A block made from a template of this package."""
     return Markup(_environment().get_template(template).render(values))

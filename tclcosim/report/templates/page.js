@@ -56,11 +56,11 @@
     });
     await Plotly.newPlot(plot, figure.data, layout, {
       responsive: true, displaylogo: false, typesetMath: false, showTips: false,
-      modeBarButtons: [["zoom2d", "pan2d", "resetScale2d"], [save("svg"), save("png")]],
+      modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "resetScale2d"], [save("svg"), save("png")]],
     });
     if (clock.length > 1) {
       const label = () => Plotly.relayout(plot, ticks(clock, ...plot.layout.xaxis.range.map(position), plot.clientWidth));
-      plot.on("plotly_relayout", change => { if (!("xaxis.tickvals" in change)) label(); });
+      plot.on("plotly_relayout", change => { if (/"xaxis.(auto)?range|"autosize/.test(JSON.stringify(change))) label(); });
       await label();
     }
     plot.dataset.state = "drawn";

@@ -1,0 +1,67 @@
+"""The report's charts of power and price."""
+
+from tclcosim.report.figures import BLACK, BLUE, GREEN, GREY, VERMILION, Figure, time_figure
+from tclcosim.report.page import Section
+from tclcosim.report.picker import picker
+from tclcosim.report.series import KW, PRICE, SHADE_AXIS, period_line, price_axis, shading
+from tclcosim.results import Run
+
+
+def sections(run: Run) -> list[Section]:
+    return [
+        Section("Power", [_power(run)]),
+        Section("Demand curve", picker(run)),
+        Section("Price", [_price(run)]),
+        Section("Tracking", [_tracking(run)]),
+    ]
+
+
+def _power(run: Run) -> Figure:
+    periods, period_s = run.periods, run.summary["period_s"]
+    far = periods["limit_kw"].min() > 3 * periods["actual_kw"].max()
+    visible = "legendonly" if far else True
+    traces = [
+        period_line(periods, "limit_kw", "Limit", BLACK, period_s, KW, dash="dash", width=1, visible=visible),
+        period_line(periods, "cleared_kw", "Cleared", VERMILION, period_s, KW, width=1),
+        period_line(periods, "actual_kw", "Actual", BLUE, period_s, KW),
+        period_line(periods, "hvac_kw", "Of which cooling", GREEN, period_s, KW, width=1),
+        *shading(periods, period_s),
+    ]
+    place = "substation" if run.summary["feeders"] > 1 else "feeder head"
+    caption = f"Averages over each {period_s / 60:g}-minute period at the {place}. "
+    caption += "The limit lies far above the scale. " if far else ""
+    caption += "Drag to zoom, and click a period to see its demand curve."
+    axes = {"yaxis": {"rangemode": "tozero", "tickformat": ",~f"}, "yaxis2": SHADE_AXIS}
+    return time_figure(traces, "Power (kW)", caption=caption, height=400, **axes) | {"id": "power"}
+
+
+def _price(run: Run) -> Figure:
+    periods, period_s = run.periods, run.summary["period_s"]
+    axis, cut = price_axis([periods["price"], periods["base_price"]], run.summary["price_cap"])
+    traces = [
+        period_line(periods, "price", "Market price", BLUE, period_s, PRICE),
+        period_line(periods, "base_price", "Base price", BLACK, period_s, PRICE, width=1, dash="dot"),
+        *shading(periods, period_s),
+    ]
+    same = (periods["price"] == periods["base_price"]).all()
+    caption = ("The market price equals the base price throughout. " if same else "") + cut
+    return time_figure(traces, "Price ($/kWh)", caption=caption, yaxis=axis, yaxis2=SHADE_AXIS) | {
+        "id": "price"
+    }
+
+
+def _tracking(run: Run) -> Figure:
+    periods, period_s = run.periods, run.summary["period_s"]
+    error_pct = 100 * (periods["actual_kw"] - periods["cleared_kw"]) / periods["limit_kw"]
+    traces = [
+        period_line(periods, error_pct, "Actual − cleared", BLUE, period_s, "%{y:.2f}%", width=1),
+        *shading(periods, period_s),
+    ]
+    return time_figure(
+        traces,
+        "Error (% of the limit)",
+        caption="Positive where more was drawn than cleared. The tracking error is the RMS of this line.",
+        height=280,
+        yaxis={"zeroline": True, "zerolinecolor": GREY},
+        yaxis2=SHADE_AXIS,
+    ) | {"id": "tracking"}
