@@ -10,11 +10,10 @@ import pandas as pd
 from tclcosim.report.figures import BLACK, Figure, Trace, figure, line_style, rounded, time_figure
 from tclcosim.report.houses import BILL, DISCOMFORT
 from tclcosim.report.overview import DEFINITIONS, count
-from tclcosim.report.page import Bullets, Notice, Section, Table, write_page
-from tclcosim.report.series import DEGREES, KW, PRICE, period_line, price_axis
+from tclcosim.report.page import Notice, Section, Table, Terms, write_page
+from tclcosim.report.series import DEGREES, KW, POWER_AXIS, PRICE, period_line, price_axis
 from tclcosim.results import Run
 
-_DEFINED = ("Overshoot", "Use in congestion", "Tracking error", "Mean cooling bill", "Mean discomfort")
 _MOST_STEPS = 400
 
 
@@ -28,22 +27,18 @@ def write_comparison_page(
     power = _lines(runs, "actual_kw", KW) + _reference(runs, "limit_kw", "Limit", KW, "dash")
     air = _lines(runs, "air_median_f", DEGREES)
     spreads = [_spread(runs, "bill_usd", BILL), _spread(runs, "discomfort_f_h", DISCOMFORT)]
-    terms = Bullets([f"{term}. {DEFINITIONS[term]}" for term in _DEFINED])
     sections = [
         Section("Results", [Table(rows[0], rows[1:])]),
         Section(
             "Power",
-            [
-                _overlay(runs, power, "Actual power (kW)", height=400, yaxis={"tickformat": ",~f"})
-                | {"id": "power"}
-            ],
+            [_overlay(runs, power, "Actual power (kW)", height=400, yaxis=POWER_AXIS) | {"id": "power"}],
         ),
         Section(
             "Price", [_overlay(runs, prices, "Price ($/kWh)", yaxis=axis, caption=cut) | {"id": "price"}]
         ),
-        Section("Temperatures", [_overlay(runs, air, "Median indoor temperature (°F)")]),
+        Section("Temperatures", [_overlay(runs, air, "Median indoor air (°F)")]),
         Section("Bills and discomfort", spreads),
-        Section("Definitions", [terms]),
+        Section("Definitions", [Terms(DEFINITIONS)]),
     ]
     engines = ", ".join(dict.fromkeys(run.summary["engine"] for run in runs.values()))
     notices = [Notice(warning) for warning in warnings]

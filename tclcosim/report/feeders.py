@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from tclcosim.report.figures import BLACK, MOST_LINES, Figure, line_style, time_figure, time_line
 from tclcosim.report.page import Block, Cell, Notice, Section, Table, formatted, fragment
-from tclcosim.report.series import KW, PRICE, period_line, price_axis
+from tclcosim.report.series import KW, POWER_AXIS, PRICE, period_line, price_axis
 from tclcosim.results import Run
 
 SERVICE_RANGE_PU = (0.95, 1.05)
@@ -61,7 +61,7 @@ def _markets(run: Run, drawn: list[str]) -> list[Block]:
             power,
             "Power (kW)",
             caption=f"Actual power at each feeder's head.{limits}{which}",
-            yaxis={"tickformat": ",~f"},
+            yaxis=POWER_AXIS,
         )
         | {"id": "feeder-power"},
         time_figure(price, "Price ($/kWh)", caption=f"{own} {cut}", yaxis=axis) | {"id": "feeder-price"},
@@ -96,7 +96,7 @@ def _network(run: Run, drawn: list[str]) -> list[Block]:
             "Voltage (per unit)",
             ".4f",
             SERVICE_RANGE_PU,
-            caption="The lowest and highest voltage at any meter. Dotted lines mark ±5%.",
+            caption="The lowest and highest voltage at any meter, once a period. Dotted lines mark ±5%.",
         ),
         _chart(
             over_time,

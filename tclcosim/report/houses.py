@@ -65,7 +65,7 @@ def _temperatures(run: Run) -> Figure:
             line("air_median_f", "Median", BLUE, width=2),
         ]
     traces.append(line("outdoor_f", "Outdoor", VERMILION, width=1.2))
-    caption = "Indoor air at the start of each period."
+    caption = "Indoor air at the start of each period, and outdoor air as its mean."
     return time_figure(traces, "Temperature (°F)", caption=caption) | {"id": "temperatures"}
 
 
@@ -84,12 +84,12 @@ def _bills(totals: pd.DataFrame, several_feeders: bool) -> list[Block]:
     caption = "Each dot is a house."
     if len(shown) < len(totals):
         caption += (
-            f" {len(shown):,} of {len(totals):,} are drawn, with the extremes; the rest counts them all."
+            f" {len(shown):,} of {len(totals):,} are drawn, with the extremes; the histograms count all."
         )
     if totals["k"].nunique() > 1:
         bar = {"title": {"text": "k"}, "thickness": 12, "outlinewidth": 0}
         dots["marker"] |= {"color": rounded(shown["k"]), "colorscale": "Viridis", "colorbar": bar}
-        caption += " A user with a higher k pays more to stay near the desired temperature."
+        caption += " The higher a user's k, the less the setpoint moves with the price."
     columns = {
         "bill_usd": "{:,.2f}",
         "discomfort_f_h": "{:,.1f}",

@@ -1,9 +1,9 @@
 """The report's charts of power and price."""
 
-from tclcosim.report.figures import BLACK, BLUE, GREEN, GREY, VERMILION, Figure, time_figure
+from tclcosim.report.figures import BLACK, BLUE, GREY, SKY, VERMILION, Figure, Trace, time_figure, translucent
 from tclcosim.report.page import Section
 from tclcosim.report.picker import picker
-from tclcosim.report.series import KW, PRICE, SHADE_AXIS, period_line, price_axis, shading
+from tclcosim.report.series import KW, POWER_AXIS, PRICE, SHADE_AXIS, period_line, price_axis, shading
 from tclcosim.results import Run
 
 
@@ -19,19 +19,21 @@ def sections(run: Run) -> list[Section]:
 def _power(run: Run) -> Figure:
     periods, period_s = run.periods, run.summary["period_s"]
     far = periods["limit_kw"].min() > 3 * periods["actual_kw"].max()
+    short = len(periods) <= 1000
+    area: Trace = {"fill": "tozeroy", "fillcolor": translucent(GREY, 0.18), "legendrank": 1001}
     visible = "legendonly" if far else True
     traces = [
-        period_line(periods, "limit_kw", "Limit", BLACK, period_s, KW, dash="dash", width=1, visible=visible),
-        period_line(periods, "cleared_kw", "Cleared", VERMILION, period_s, KW, width=1),
-        period_line(periods, "actual_kw", "Actual", BLUE, period_s, KW),
-        period_line(periods, "hvac_kw", "Of which cooling", GREEN, period_s, KW, width=1),
+        period_line(periods, "hvac_kw", "Cooling", GREY, period_s, KW, width=0, **area),
+        period_line(periods, "limit_kw", "Limit", VERMILION, period_s, KW, dash="dash", visible=visible),
+        period_line(periods, "cleared_kw", "Cleared", SKY, period_s, KW, width=3 if short else 1.5),
+        period_line(periods, "actual_kw", "Actual", BLACK, period_s, KW, width=1 if short else 0.6),
         *shading(periods, period_s),
     ]
     place = "substation" if run.summary["feeders"] > 1 else "feeder head"
     caption = f"Averages over each {period_s / 60:g}-minute period at the {place}. "
     caption += "The limit lies far above the scale. " if far else ""
     caption += "Drag to zoom, and click a period to see its demand curve."
-    axes = {"yaxis": {"rangemode": "tozero", "tickformat": ",~f"}, "yaxis2": SHADE_AXIS}
+    axes = {"yaxis": POWER_AXIS, "yaxis2": SHADE_AXIS}
     return time_figure(traces, "Power (kW)", caption=caption, height=400, **axes) | {"id": "power"}
 
 

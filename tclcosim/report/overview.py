@@ -2,9 +2,10 @@
 
 from datetime import datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from tclcosim.headlines import headlines
-from tclcosim.report.page import Bullets, Cell, Notice, Section, Table
+from tclcosim.report.page import Block, Bullets, Notice, Section, Table, Terms
 
 ENGINES = {
     "gridlabd": "GridLAB-D over HELICS",
@@ -12,16 +13,15 @@ ENGINES = {
     "etp": "tclcosim's own house model, without GridLAB-D, power flow or losses",
 }
 DEFINITIONS = {
-    "Limit": "The market clears at the limit less the margin, and corrects for the feedback's share of its "
-    "last error.",
-    "Overshoot": "The worst period's actual power ÷ limit − 1. Negative if the limit was never reached.",
-    "Use in congestion": "The mean of actual power ÷ limit in congested periods.",
-    "Tracking error": "The RMS of (cleared − actual power) ÷ limit over all periods.",
-    "Congested": "Periods in which demand at the base price would not fit under the limit less the margin.",
-    "Infeasible periods": "Periods in which demand would not fit even at the price cap.",
-    "Mean cooling bill": "Per house: cooling energy at each period's price.",
-    "Mean discomfort": "Per house: degrees of indoor air over the desired temperature, summed over time.",
-    "Forecast error": "Of the indoor temperature at each period's end.",
+    "Overshoot": "the worst period's actual power ÷ limit − 1; negative if the limit was never reached.",
+    "Use": "the mean of actual power ÷ limit in congested periods.",
+    "Tracking error": "the RMS of (cleared − actual power) ÷ limit over all periods.",
+    "Margin": "the share of the limit that the market leaves unsold.",
+    "Feedback": "the share of the last period's error in cooling power that the market allows for.",
+    "Congested": "demand at the base price does not fit under the limit less the margin.",
+    "Infeasible": "it does not fit even at the price cap. Such periods are not counted as congested.",
+    "Bill": "a house's cooling energy at each period's price.",
+    "Discomfort": "degrees of indoor air over the desired temperature, summed over time.",
 }
 
 
@@ -41,8 +41,8 @@ def notices(summary: dict[str, Any]) -> list[Notice]:
         text = f"Every figure below covers only {done}.\nCause: {cause}"
         found.append(Notice(text, "fail", "This run is incomplete."))
     if infeasible := summary.get("infeasible_periods"):
-        text = f"In {count(infeasible, 'period')}, demand did not fit under it even at the price cap."
-        found.append(Notice(text, "warn", "The limit could not always be met."))
+        text = f"In {count(infeasible, 'period')}, demand did not fit under the limit less the margin."
+        found.append(Notice(text, "warn", "Even the price cap was not always enough."))
     if outside := summary.get("setpoints_out_of_range"):
         found.append(Notice(f"{count(outside, 'setpoint')} lay outside the user's range."))
     found += [Notice(note, "note") for note in summary["notes"] if "synthetic" in note.lower()]
@@ -50,12 +50,17 @@ def notices(summary: dict[str, Any]) -> list[Notice]:
 
 
 def results(summary: dict[str, Any]) -> Section:
-    rows = [(label, value, Cell(DEFINITIONS.get(label, ""), "muted")) for label, value in headlines(summary)]
-    return Section("Results", [Table([], rows)])
+    start = datetime.fromisoformat(summary["start"]).astimezone(ZoneInfo(summary["timezone"]))
+    rows = [
+        (label, value.replace(summary["start"], f"{start:%Y-%m-%d %H:%M %Z}"))
+        for label, value in headlines(summary)
+    ]
+    blocks: list[Block] = [Table([], rows, half=True), Terms(DEFINITIONS, half=True)]
+    return Section("Results", blocks + [note for note in summary["notes"] if note.startswith("No limit")])
 
 
 def notes(summary: dict[str, Any]) -> Section:
-    return Section("Notes on the inputs and the run", [Bullets(summary["notes"])] if summary["notes"] else [])
+    return Section("Notes", [Bullets(summary["notes"])] if summary["notes"] else [])
 
 
 def versions(summary: dict[str, Any]) -> Section:

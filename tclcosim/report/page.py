@@ -47,6 +47,7 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
     caption: str = ""
+    half: bool = False
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,16 @@ class Bullets:
     items: Sequence[str]
 
 
-Block = str | Table | Notice | Bullets | Figure
-"""A string is a paragraph, and a `Markup` is placed as it is. Figures with `"half": True` go side by side."""
+@dataclass(frozen=True)
+class Terms:
+    """Definitions, in small print."""
+
+    meanings: Mapping[str, str]
+    half: bool = False
+
+
+Block = str | Table | Notice | Bullets | Terms | Figure
+"""A string is a paragraph, and a `Markup` is placed as it is. Blocks that are `half` go side by side."""
 
 
 @dataclass(frozen=True)

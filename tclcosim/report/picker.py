@@ -30,7 +30,7 @@ def picker(run: Run) -> list[Block]:
         counts.append(len(kept))
         stepped.append(int(len(kept) == len(curve) < CURVE_POINTS))  # every bid is there
     demand_kw = np.frombuffer(points, "<f4")[::2]
-    congested = periods["status"] != "uncongested"
+    congested = periods["status"] == "congested"
     first = periods["price"][congested].idxmax() if congested.any() else periods["actual_kw"].idxmax()
     data = {name: periods[name] for name in _FACTS} | {
         "time": periods["time"].dt.strftime(
@@ -74,16 +74,16 @@ def _frame(run: Run, low_kw: float, high_kw: float) -> Figure:
     hover = "%{x:,.1f} kW at %{y:.4f} $/kWh"
     traces = [
         line("Demand", BLUE, "solid", 2) | {"hoverinfo": "all", "hovertemplate": hover},
-        line("Limit", BLACK, "dash", 1),
+        line("Limit", VERMILION, "dash", 1.5),
         line("Base price", GREY, "dot", 1.5),
-        mark("Clearing point", color=VERMILION, size=10),
+        mark("Clearing point", color=BLACK, size=9),
         mark("Actual power", color=BLACK, size=15, symbol="circle-open"),
     ]
     actual_kw, limit_kw = run.periods["actual_kw"], run.periods["limit_kw"].max()
     low_kw, high_kw = min(low_kw, actual_kw.min(), limit_kw), max(high_kw, actual_kw.max())
     high_kw = max(high_kw, limit_kw) if limit_kw <= 3 * high_kw else high_kw
     room_kw = 0.04 * (high_kw - low_kw) or 1.0
-    caption = "The bids, with the forecast of other load and losses that is taken at any price."
+    caption = "The bids, on top of the forecast of other load and losses and the feedback's correction."
     if run.summary["strategy"] in ("none", "rtp", "ratio"):
         caption += f" Under {run.summary['strategy']}, the price does not come from clearing them."
     if run.summary["feeders"] > 1:

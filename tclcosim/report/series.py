@@ -10,6 +10,7 @@ from tclcosim.report.figures import ORANGE, PURPLE, Trace, time_line, translucen
 
 KW, PRICE, DEGREES = "%{y:,.1f} kW", "%{y:.4f} $/kWh", "%{y:.1f} °F"
 """Hover templates."""
+POWER_AXIS = {"rangemode": "tozero", "tickformat": ",~f"}
 SHADE_AXIS = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
 """The `yaxis2` of a figure with `shading`."""
 
@@ -26,14 +27,15 @@ def shading(periods: pd.DataFrame, period_s: int) -> list[Trace]:
     """Bands over the congested and the infeasible periods."""
     traces = []
     for status, colour in (
-        ("congested", translucent(ORANGE, 0.13)),
-        ("infeasible", translucent(PURPLE, 0.3)),
+        ("congested", translucent(ORANGE, 0.11)),
+        ("infeasible", translucent(PURPLE, 0.22)),
     ):
         inside = (periods["status"] == status).to_numpy()
         if inside.any():
             corners = np.append(True, inside[1:] != inside[:-1])
             corners[-1] = True
             band: Trace = {
+                "legendrank": 1002,
                 "fill": "tozeroy",
                 "fillcolor": colour,
                 "yaxis": "y2",
