@@ -27,7 +27,7 @@ _READS = {
 }
 _STAMP = re.compile(r"^[ \t]*(\d+)-(\d+)-(\d+)([ \t]+[\d:.]+)[ \t]*+[A-Za-z]{0,5}[ \t]*(?=,)", re.MULTILINE)
 _WRITES = (
-    *("file", "filename", "multifile", "output_filename", "report_file"),
+    *("file", "filename", "multifile", "output_filename", "report_file", "summary"),
     *("filename_dump_system", "filename_dump_reliability"),
 )
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from glm_templates.feeder import OWN_PREFIX
 from glm_templates.retrofit.draft import NODES, REFERENCES, Draft, listed
+from glm_templates.syntax.preprocessor import MAX_LINES
 from glm_templates.syntax.tree import Block, Item, Model, Property, Verbatim, quote, unquote, walk
 
 MAX_OBJECTS = 200_000
@@ -54,16 +55,18 @@ def _numbers(block: Block) -> range | None:
     return range(int(first), int(last) + 1) if first else range(int(last))
 
 
-def _count(model: Model, items: list[Item]) -> int:
-    """How many objects the ranges come to. Too many are refused before they are made."""
-    total = 0
+def _count(model: Model, items: list[Item]) -> tuple[int, int]:
+    """How many objects and lines the ranges come to. Too many are refused before they are made."""
+    objects, lines = 0, len(items)
     for item in items:
         if isinstance(item, Block):
-            numbers = _numbers(item)
-            total += (1 if numbers is None else len(numbers)) * (1 + _count(model, item.items))
-            if total > MAX_OBJECTS:
-                raise model.error(item.line, f"the model has more than the limit of {MAX_OBJECTS:,} objects")
-    return total
+            numbers, (inner_objects, inner_lines) = _numbers(item), _count(model, item.items)
+            times = 1 if numbers is None else len(numbers)
+            objects, lines = objects + times * (1 + inner_objects), lines + times * inner_lines
+            if objects > MAX_OBJECTS or lines > MAX_LINES:
+                limits = f"{MAX_OBJECTS:,} objects or {MAX_LINES:,} properties"
+                raise model.error(item.line, f"the model has more than the limit of {limits}")
+    return objects, lines
 
 
 def _expanded(items: list[Item]) -> list[Item]:

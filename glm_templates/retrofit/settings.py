@@ -93,7 +93,9 @@ def _verbatim_stays(item: Verbatim, variables: set[str], settings: list[str]) ->
     name = "".join(re.findall(r"[\w:.-]+", item.text[:200])[1:2])
     if item.keyword == "class":
         return name not in _DROPPED_CLASSES
-    if item.keyword not in ("#set", "#define") or name in variables:
+    if item.keyword not in ("#set", "#define"):
+        return True
+    if name in variables and not re.search(r"[/\\]", item.text):  # read at load time, and not a path
         return True
     if _KEPT_GLOBALS.fullmatch(name) and not _SUBSECOND.search(name):
         return True
