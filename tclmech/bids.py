@@ -1,6 +1,6 @@
 """The three bids: the paper's whole demand curve, its two-number bid, and the GridWise bid."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -39,12 +39,17 @@ def step_setpoints_f(outlook: Outlook) -> tuple[Floats, Floats]:
     )
 
 
-def step_bid(view: View) -> Bids:
+def step_bid(view: View, *, midway: Literal["price", "setpoint"] = "price") -> Bids:
     """The on-power, at the price midway between p(u₁) and p(u₂). Like the paper, it ignores the lockout.
 
     Where only one of the two setpoints is under the user's range, the foot of the range stands in for it.
+    `midway="setpoint"` bids the price of the setpoint midway between u₁ and u₂, as GridLAB-D does. That is
+    the same unless the desired temperature or an end of the range lies between the two.
     """
     preferences, ends = view.preferences, np.array(step_setpoints_f(view.outlook))
+    if midway == "setpoint":
+        price = preferences.price(ends.mean(axis=0), view.statistics, view.price_cap)
+        return single_bids(price, view.outlook.on_kw)
     prices = preferences.price(np.maximum(ends, preferences.min_f), view.statistics, view.price_cap)
     price = np.where(ends.max(axis=0) < preferences.min_f, -np.inf, prices.mean(axis=0))
     return single_bids(price, view.outlook.on_kw)

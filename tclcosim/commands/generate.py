@@ -1,14 +1,25 @@
 """`tclcosim generate`."""
 
+from typing import Annotated
+
+import typer
+
 from tclcosim.commands.flags import Request, with_scenario_flags
+
+_MARKET = typer.Option(
+    metavar="ramp|double-price|ramp-direct",
+    help="Write GridLAB-D's own market in place of ours, to run with no Python.",
+    show_default=False,
+)
 
 
 @with_scenario_flags
-def generate(request: Request) -> None:
+def generate(request: Request, market: Annotated[str | None, _MARKET] = None) -> None:
     """Write a run folder, with its GLM and HELICS files, and do not run it."""
     from tclcosim.commands.display import show_notes
     from tclcosim.folder import check_out, new_folder, write_folder
     from tclcosim.plan import make_plan
+    from tclcosim.validation.native_folder import write_native_folder
 
     out = request.out or new_folder("model")
     plan = make_plan(
@@ -19,5 +30,10 @@ def generate(request: Request) -> None:
         also_check=lambda: check_out(out, request.overwrite),
     )
     show_notes(plan.notes)
-    write_folder(plan, out, request.overwrite)
+    if market is None:
+        write_folder(plan, out, request.overwrite)
+    else:
+        write_native_folder(plan, out, market.strip().lower().replace("_", "-"), request.overwrite)
     print(f"Wrote {sum(len(feeder.houses) for feeder in plan.feeders):,} houses to {out.resolve()}")
+    if market is not None:
+        print("Run `gridlabd model.glm` there, with an executable that has the market module.")

@@ -1,0 +1,164 @@
+"""`validation.html`, from the contents of `validation.json` and each run's periods."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tclcosim.report import figures
+from tclcosim.report.page import Block, Bullets, Cell, Notice, Section, Table, write_page
+
+TITLES = {"clearing": "Clearing", "bids_and_setpoints": "Bids and setpoints", "closed_loop": "Closed loop"}
+
+_INTRODUCTIONS = {
+    "clearing": "Each period's bids are read from the auction's transaction log and cleared again by "
+    "tclmech, with the auction's rules for ties and the marginal price. The log has six decimals, so the "
+    "tolerance is half of the last digit for the price, and that times the number of bids for the quantity. "
+    "The warm-up is included.",
+    "bids_and_setpoints": "From the temperatures, unit states and price statistics of the native runs, "
+    "tclmech works out every house's bid and setpoint in every period, with the differences below switched "
+    "off.",
+    "closed_loop": "Each market runs the same houses, weather, prices, limit and margin. The overshoot of "
+    "curve, our default strategy, may be a fifth of the better of native-ramp's and native-double-price's.",
+}
+_DIRECT = (
+    "In native-ramp-direct the houses have a dlc_offset, so the controller holds each unit on or off for "
+    "the whole period and the thermostat has no say. That is direct load control of other houses than ours, "
+    "so it is shown and not judged."
+)
+_COLUMNS = {
+    "overshoot_pct": ("Overshoot", "{:.2f}%"),
+    "use_pct": ("Use", "{:.1f}%"),
+    "periods_over_limit": ("Periods over", "{:,}"),
+    "infeasible_periods": ("Infeasible", "{:,}"),
+    "cooling_energy_kwh": ("Cooling, kWh", "{:,.0f}"),
+    "mean_bill_usd": ("Mean bill", "${:.2f}"),
+    "mean_discomfort_f_h": ("Discomfort, °F·h", "{:.1f}"),
+}
+_STYLES: dict[str, Any] = {"passed": "pass", "failed": "fail", "not judged": "warn"}
+
+
+def write_validation_page(path: Path, result: Mapping[str, Any], periods: Mapping[str, pd.DataFrame]) -> None:
+    sections = []
+    for number, (key, level) in enumerate(result["levels"].items(), 1):
+        blocks: list[Block] = [_INTRODUCTIONS[key], _checks(level["checks"])]
+        blocks += [f"{check['name']}. {check['note']}" for check in level["checks"] if check["note"]]
+        blocks += (
+            _closed_loop(result, periods) if key == "closed_loop" else _differences(level["differences"])
+        )
+        sections.append(Section(f"{number}. {TITLES[key]}", blocks))
+    sections.append(Section("Settings", [_settings(result["native_settings"]), Bullets(result["notes"])]))
+    start, hours = pd.Timestamp(result["start"]), result["periods"] * result["period_s"] / 3600
+    subtitle = (
+        f"{result['houses']:,} houses for {hours:g} h from {start:%Y-%m-%d %H:%M} ({result['timezone']}), "
+        f"under {result['limit_kw']:,.0f} kW. tclcosim {result['versions']['tclcosim']} with "
+        f"{result['model']} models, and GridLAB-D {result['versions']['native_gridlabd']}."
+    )
+    notice = Notice(verdict(result), "pass" if result["passed"] else "fail")
+    write_page(path, "Validation against GridLAB-D's market", sections, subtitle=subtitle, notices=[notice])
+
+
+def verdict(result: Mapping[str, Any]) -> str:
+    verdicts = [check["verdict"] for level in result["levels"].values() for check in level["checks"]]
+    counts = ", ".join(f"{verdicts.count(each)} {each}" for each in _STYLES if each in verdicts)
+    return (
+        f"The validation {'passed' if result['passed'] else 'failed'}. Of {len(verdicts)} checks, {counts}."
+    )
+
+
+def run_rows(runs: Mapping[str, Mapping[str, Any]]) -> list[list[str]]:
+    """The closed-loop figures as text, under a row of headings."""
+    rows = [["Run", *(heading for heading, _ in _COLUMNS.values())]]
+    for name, run in runs.items():
+        rows.append(
+            [name, *("–" if run[k] is None else form.format(run[k]) for k, (_, form) in _COLUMNS.items())]
+        )
+    return rows
+
+
+def _checks(checks: list[dict[str, Any]]) -> Table:
+    rows = [
+        [
+            check["name"],
+            f"{check['compared']:,}",
+            f"{check['measured']:.3g}",
+            f"{check['tolerance']:.3g}",
+            check["unit"],
+            Cell(check["verdict"], _STYLES[check["verdict"]]),
+        ]
+        for check in checks
+    ]
+    return Table(["Check", "Compared", "Worst", "Tolerance", "Unit", "Verdict"], rows)
+
+
+def _differences(found: list[dict[str, Any]]) -> list[Block]:
+    rows = [
+        [
+            *(each[key] for key in ("name", "market", "affects")),
+            f"{each['share_pct']:.1f}%",
+            *(each[key] and f"{each[key]:.3g}" for key in ("median", "largest")),
+            each["unit"],
+        ]
+        for each in found
+    ]
+    caption = "Where we differ on purpose, each taken alone. The sizes are of the values that it changes."
+    header = ["Difference", "Against", "Changes", "Share", "Median", "Largest", "Unit"]
+    reasons = dict.fromkeys(f"{each['name']}: {each['reason']}" for each in found)
+    return [Table(header, rows, caption), Bullets(list(reasons))]
+
+
+def _closed_loop(result: Mapping[str, Any], periods: Mapping[str, pd.DataFrame]) -> list[Block]:
+    header, *rows = run_rows(result["runs"])
+    linked = [
+        [name if name.startswith("native-") else Cell(name, href=f"{name}/report.html"), *rest]
+        for name, *rest in rows
+    ]
+    caption = (
+        "Overshoot is the worst period's power over the limit. Use is the mean share of the limit drawn in "
+        "congested periods. Bills are for cooling, at the cleared price. Discomfort is the mean "
+        "time-integral of air temperature over the desired one."
+    )
+
+    def lines(column: str) -> list[figures.Trace]:
+        return [
+            figures.time_line(
+                table["time"],
+                table[column],
+                name,
+                colour,
+                period_s=result["period_s"],
+                visible=True if name == "curve" or name.startswith("native-") else "legendonly",
+                zorder=int(name == "curve"),
+            )
+            for (name, table), colour in zip(periods.items(), figures.COLOURS, strict=False)
+        ]
+
+    def reference(column: str, name: str) -> figures.Trace:
+        table = periods["curve"]
+        return figures.time_line(
+            table["time"], table[column], name, figures.BLACK, period_s=result["period_s"], dash="dot"
+        )
+
+    return [
+        Table(header, linked, caption),
+        _DIRECT,
+        figures.time_figure(
+            [*lines("actual_kw"), reference("limit_kw", "Limit")],
+            "kW",
+            title="Power at the feeder head",
+            caption="Click a name to show or hide its line.",
+        ),
+        figures.time_figure(
+            [*lines("price"), reference("base_price", "Base price")], "$/kWh", title="Cleared price"
+        ),
+    ]
+
+
+def _settings(settings: Mapping[str, Mapping[str, Any]]) -> Table:
+    rows = [
+        [name, *(("yes" if value else "no") if isinstance(value, bool) else value for value in mode.values())]
+        for name, mode in settings.items()
+    ]
+    header = ["Run", "Control mode", "Predictive bidding", "Override", "Quantity", "Direct control"]
+    return Table(header, rows, "Every controller bids one step before the period.")

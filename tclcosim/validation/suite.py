@@ -1,0 +1,152 @@
+"""Run both markets on one plan, and judge the three levels."""
+
+import json
+import os
+import time
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from federates.journal import PERIODS_FILE
+from federates.native import Executable
+from glm_templates.native_market import MODES
+from tclcosim import summary
+from tclcosim.errors import InputError
+from tclcosim.folder import check_out
+from tclcosim.plan import Plan
+from tclcosim.results import Run
+from tclcosim.running import execute
+from tclcosim.validation.bidding import check_bidding
+from tclcosim.validation.clearing import check_clearing
+from tclcosim.validation.closed_loop import Outcome, check_overshoot, native_outcome, own_outcome
+from tclcosim.validation.findings import Findings
+from tclcosim.validation.logs import NativeLogs
+from tclcosim.validation.native_folder import native_faults, write_native_folder
+from tclcosim.validation.native_runs import NativeRuns
+from tclcosim.validation.page import write_validation_page
+
+RESULT_FILE = "validation.json"
+PAGE_FILE = "validation.html"
+MAX_HOUSE_STEPS = 25_000_000
+"""Every house is recorded at every step, and the records are read whole."""
+
+_STRATEGIES = ("curve", "step", "gridwise")
+_CHOSEN = "chosen"
+_NATIVE_FOLDERS = {mode: f"native-{mode}" for mode in MODES}
+
+
+def check_place(out: Path, overwrite: bool) -> None:
+    """Refuse a folder that cannot take a validation, or where one would replace something unasked."""
+    check_out(out / _STRATEGIES[0], overwrite=True)
+    if not overwrite and any((out / name).exists() for name in (RESULT_FILE, PAGE_FILE)):
+        raise InputError(
+            f"--out: {out} holds an earlier validation; choose another folder, or give --overwrite"
+        )
+    for name in (*_STRATEGIES, _CHOSEN, *_NATIVE_FOLDERS.values()):
+        check_out(out / name, overwrite)
+
+
+def check_plan(plan: Plan) -> None:
+    faults, size = native_faults(plan), sum(len(feeder.houses) for feeder in plan.feeders) * plan.clock.steps
+    if size > MAX_HOUSE_STEPS:
+        faults.append(
+            f"houses × steps is {size:,}, over a validation's limit of {MAX_HOUSE_STEPS:,}; "
+            "use fewer houses or hours"
+        )
+    if faults:
+        raise InputError(*faults)
+
+
+def run_validation(
+    plan: Plan,
+    executable: Executable,
+    out: Path,
+    overwrite: bool = False,
+    progress: Callable[[float], None] = lambda share: None,
+) -> dict[str, Any]:
+    """Write a folder for each run, the page, and last `validation.json`, whose contents are returned."""
+    for name in (RESULT_FILE, PAGE_FILE) if overwrite else ():
+        (out / name).unlink(missing_ok=True)
+    markets = {
+        mode: write_native_folder(plan, out / name, mode, overwrite, detailed=True)
+        for mode, name in _NATIVE_FOLDERS.items()
+    }
+    runs = _simulate(plan, executable, out, overwrite, progress)
+    outcomes = {name: own_outcome(run) for name, run in runs.items()}
+    clearing, bidding, judged, largest_kw = Findings(), Findings(), [], 0.0
+    for mode, market in markets.items():
+        logs = NativeLogs(out / _NATIVE_FOLDERS[mode], market)
+        outcomes[logs.folder.name] = outcome = native_outcome(logs, plan)
+        _close_folder(logs.folder, outcome, executable)
+        if not MODES[mode].direct:
+            clearing += check_clearing(logs)
+            bidding += check_bidding(logs, plan.scenario.market.deviation_floor)
+            judged.append(outcome.figures)
+            largest_kw = max(largest_kw, float(logs.house("hvac_load").max()))
+    assert plan.scenario.limit_kw
+    unit_pct = 100 * largest_kw / plan.scenario.limit_kw
+    loop = check_overshoot(outcomes["curve"].figures, judged, unit_pct, runs["curve"].summary["periods"])
+    levels = {"clearing": clearing, "bids_and_setpoints": bidding, "closed_loop": loop}
+    kept = (
+        "houses",
+        "start",
+        "timezone",
+        "periods",
+        "period_s",
+        "limit_kw",
+        "margin_pct",
+        "seed",
+        "engine",
+        "model",
+    )
+    result = {
+        "passed": all(level.passed for level in levels.values()),
+        "format_version": 1,
+        **{key: runs["curve"].summary[key] for key in kept},
+        "versions": runs["curve"].summary["versions"] | {"native_gridlabd": executable.version},
+        "levels": {name: {"passed": level.passed, **asdict(level)} for name, level in levels.items()},
+        "runs": {name: outcome.figures for name, outcome in outcomes.items()},
+        "native_settings": {_NATIVE_FOLDERS[mode]: settings._asdict() for mode, settings in MODES.items()},
+        "notes": plan.notes,
+    }
+    write_validation_page(out / PAGE_FILE, result, {name: each.periods for name, each in outcomes.items()})
+    partial = out / f"{RESULT_FILE}.partial"
+    partial.write_text(json.dumps(result, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+    os.replace(partial, out / RESULT_FILE)
+    return result
+
+
+def _simulate(
+    plan: Plan, executable: Executable, out: Path, overwrite: bool, progress: Callable[[float], None]
+) -> dict[str, Run]:
+    """Two at a time: one of our strategies, and one native market."""
+    strategies = {name: name for name in _STRATEGIES}
+    if (chosen := plan.scenario.strategy) not in strategies:
+        strategies[_CHOSEN] = chosen
+    folders, runs = [out / name for name in _NATIVE_FOLDERS.values()], dict[str, Run]()
+    with closing(
+        NativeRuns(executable.path, folders, len(plan.base_prices), plan.scenario.timeout_s)
+    ) as natives:
+
+        def advance(step: int = 0) -> None:
+            done = len(runs) + step / plan.measured.stop + natives.advance()
+            progress(done / (len(strategies) + len(folders)))
+
+        for name, strategy in strategies.items():
+            advance()
+            own = replace(plan, scenario=plan.scenario.model_copy(update={"strategy": strategy}))
+            runs[name] = execute(own, out / name, overwrite=overwrite, progress=advance)
+        while natives.busy:
+            time.sleep(0.1)
+            advance()
+    return runs
+
+
+def _close_folder(folder: Path, outcome: Outcome, executable: Executable) -> None:
+    periods = outcome.periods.assign(time=[start.isoformat() for start in outcome.periods["time"]])
+    periods.to_csv(folder / PERIODS_FILE, index=False, lineterminator="\n")
+    begun = summary.read(folder)
+    begun["versions"]["gridlabd"] = executable.version
+    summary.write(folder, begun | {"complete": True, "periods": len(periods)} | outcome.figures)
