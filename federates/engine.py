@@ -46,6 +46,7 @@ class Engine:
 
     def __init__(self, model: str, houses: Sequence[str], step_s: int) -> None:
         self._houses, self._step_s = tuple(houses), step_s
+        _keep_freed_memory()
         self._engine = gridlabd.DirectGridLabD()
         self._engine.set_global("show_progress", "FALSE")
         self._check(self._engine.load_glm([model]), f"could not load {model}")
@@ -139,6 +140,14 @@ class Engine:
         if errors or code != gridlabd.GLDErrorCode.SUCCESS:
             cause = "; ".join(list(dict.fromkeys(errors))[:3]) or str(code)
             raise EngineError(f"GridLAB-D {what} at {self._engine.get_time()[1]}: {cause}")
+
+
+def _keep_freed_memory() -> None:
+    """The solver frees its work space at every step. Faulting it back in costs a tenth of the run."""
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
+        trim_threshold, mmap_threshold = -1, -3
+        libc.mallopt(trim_threshold, 1 << 30)
+        libc.mallopt(mmap_threshold, 32 << 20)
 
 
 def _library() -> ctypes.CDLL:

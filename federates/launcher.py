@@ -16,7 +16,7 @@ from federates import native, reaper
 from federates.beacon import OTHER_FAILED
 from federates.child import DETACHED, Child, python, python_environment
 from federates.ports import LOOPBACK, broker_port
-from federates.wiring import START_PATIENCE, Joining, broker_arguments
+from federates.wiring import START_PATIENCE, START_STEPS, Joining, broker_arguments
 
 LOGS = "logs"
 _POLL_S = 0.1
@@ -101,7 +101,7 @@ def _watch(
         quiet_s = time.monotonic() - moved
         if quiet_s > timeout_s:
             suspended = [child for child in children if child.suspended]
-            if suspended or step or quiet_s > timeout_s * START_PATIENCE:
+            if suspended or step >= START_STEPS or quiet_s > timeout_s * START_PATIENCE:
                 # An executable has no beacon, so it counts as working unless the market is.
                 order = federates[::-1] if silent_grids else federates
                 working = [child for child in order if child.status is None and not child.signal.waiting]

@@ -13,7 +13,7 @@ from types import TracebackType
 import helics
 
 from federates.beacon import OTHER_FAILED, Beacon, Signal
-from federates.wiring import START_PATIENCE, Joining
+from federates.wiring import START_PATIENCE, START_STEPS, Joining
 
 
 class FederationError(RuntimeError):
@@ -83,7 +83,9 @@ class Link:
     @contextmanager
     def _waiting(self) -> Iterator[None]:
         self._beacon.send(Signal(self._step, waiting=True))
-        self._deadline = time.monotonic() + self._timeout_s * (START_PATIENCE if self._step < 2 else 1)
+        self._deadline = time.monotonic() + self._timeout_s * (
+            START_PATIENCE if self._step < START_STEPS else 1
+        )
         try:
             yield
         except helics.HelicsException as error:

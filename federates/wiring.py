@@ -15,7 +15,8 @@ RUNNER_FILE = "runner.json"
 NATIVE_MODEL = "native.glm"
 
 START_PATIENCE = 10
-"""Loading a model and joining may take this many times the time-out of a step."""
+START_STEPS = 20
+"""Loading, joining and compiling, up to this step, may take `START_PATIENCE` times the time-out."""
 
 
 @dataclass(frozen=True)

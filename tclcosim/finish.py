@@ -21,8 +21,9 @@ _HARMLESS = re.compile(r"solver_KLU|timezone spec 'LOC|last warning message was 
 
 def finish(folder: Path, config: MarketConfig, error: str | None = None, report: bool = True) -> Run:
     """The summary says `complete` only if there was no error and everything else has been written."""
-    seal(folder)
     figures: dict[str, Any] = summary.read(folder) | {"error": error, "complete": False, "periods": 0}
+    summary.write(folder, figures)
+    seal(folder)
     run = Run(folder, figures)
     if (folder / "houses.parquet").exists() and (folder / PERIODS_FILE).stat().st_size:
         period_s = figures["period_s"]
@@ -47,9 +48,12 @@ def _add_grid_figures(run: Run, config: MarketConfig) -> None:
 
     figures, since = run.summary, datetime.fromisoformat(run.summary["start"])
     tables = run.feeder_periods or {".": run.periods}
-    errors = [_recorder_error_pct(run.folder / place, periods, config) for place, periods in tables.items()]
-    if figures["complete"] and None not in errors:
-        figures["recorder_error_pct"] = max(error or 0.0 for error in errors)
+    if figures["complete"]:
+        errors = [
+            _recorder_error_pct(run.folder / place, periods, config) for place, periods in tables.items()
+        ]
+        if None not in errors:
+            figures["recorder_error_pct"] = max(error or 0.0 for error in errors)
     for place in tables:
         owner: dict[str, Any] = figures if place == "." else figures["by_feeder"][place]
         owner["grid"] = grid_figures(run.folder / place, since)

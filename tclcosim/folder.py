@@ -59,7 +59,7 @@ def check_out(out: Path, overwrite: bool) -> None:
 
 
 def write_folder(plan: Plan, out: Path, overwrite: bool = False) -> MarketConfig:
-    """Write all that the run needs. An earlier run, which may hold the inputs, goes only once that is done."""
+    """Write all that the run needs. An earlier run, which may hold the inputs, goes only after that."""
     staging = out / _STAGING
     out.mkdir(parents=True, exist_ok=True)
     if overwrite:

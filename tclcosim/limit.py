@@ -8,7 +8,7 @@ from glm_templates.feeder import Feeder
 from tclcosim.etp import EtpGrid, Surroundings
 
 SHAVE = 0.18
-LOSSES = 0.025
+LOSSES = 0.018
 """About what the generated feeder loses at its peak."""
 SAMPLE_HOUSES = 2000
 

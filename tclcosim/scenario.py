@@ -14,7 +14,7 @@ from glm_templates.population import Ranges
 
 STRATEGIES = ("curve", "step", "gridwise", "rtp", "ratio", "none")
 MAX_HOUSES = 1_000_000
-MAX_HOUSES_PER_MODEL = 20_000
+MAX_HOUSES_PER_MODEL = 10_000  # GridLAB-D's time to load grows with the square of the size
 MAX_STEPS = 600_000
 
 POPULATION_BOUNDS = {

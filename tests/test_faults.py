@@ -22,6 +22,19 @@ from tclcosim.plan import make_plan
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals and limits")
 
 LONG = {"houses": 3, "hours": 240, "warmup_hours": 0, "limit_kw": 12}
+SHORT = {"houses": 3, "limit_kw": 12, **AFTERNOON}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def steady_weather(tmp_path_factory):
+    """A small synthetic file, which is read far quicker than the default year."""
+    path = tmp_path_factory.mktemp("weather") / "steady.csv"
+    rows = (f"07:{day:02}:{hour:02}:00:00,90,0.5,20,10,25\n" for day in range(1, 14) for hour in range(24))
+    path.write_text(
+        "$state_name=Ohio\ntemperature,humidity,solar_dir,solar_diff,solar_global\n" + "".join(rows)
+    )
+    for settings in (LONG, SHORT):
+        settings.update(weather=path, date="2009-07-02")
 
 
 def alive(process):
@@ -125,7 +138,7 @@ def test_ending_the_launcher_leaves_nothing_behind(tmp_path, how):
 
 
 def generated(folder, file, old, new):
-    write_folder(make_plan(None, {"houses": 3, **AFTERNOON}), folder)
+    write_folder(make_plan(None, SHORT), folder)
     text = (folder / file).read_text()
     assert old in text
     (folder / file).write_text(text.replace(old, new))
@@ -159,8 +172,8 @@ def test_a_house_that_is_not_in_the_model_is_named(tmp_path):
 
 
 def test_a_setpoint_that_something_else_sets_is_named(tmp_path):
-    rival = "object player { parent house_0003; property cooling_setpoint; file rival.player; }\nschedule tcl_other_load"
-    federation = generated(tmp_path, "model.glm", "schedule tcl_other_load", rival)
+    rival = "object player { parent house_0003; property cooling_setpoint; file rival.player; }\n"
+    federation = generated(tmp_path, "model.glm", "schedule tcl_other", rival + "schedule tcl_other")
     first = (tmp_path / "weather_humidity.player").read_text().split(",")[0]
     (tmp_path / "rival.player").write_text(f"{first},60\n" + "+1m,60\n" * 200)
     with pytest.raises(LaunchError, match=r"the market federate failed: house_0003: cooling_setpoint is 60"):
@@ -200,7 +213,7 @@ def test_a_bad_value_is_never_bid_on(tmp_path, fault, cause):
     from federates.ports import broker_port
     from federates.wiring import broker_arguments
 
-    write_folder(make_plan(None, {"houses": 3, **AFTERNOON}), tmp_path)
+    write_folder(make_plan(None, SHORT), tmp_path)
     with broker_port(2) as port, ExitStack() as stack:
         address = f"127.0.0.1:{port}"
         for command in (
@@ -248,7 +261,7 @@ def test_four_runs_at_once_while_the_usual_port_is_taken(tmp_path):
                 holder.listen()
         runs = {
             houses: subprocess.Popen(
-                [*COMMAND, "run", *flags(out=tmp_path / str(houses), houses=houses, **AFTERNOON)]
+                [*COMMAND, "run", *flags(out=tmp_path / str(houses), **SHORT | {"houses": houses})]
             )
             for houses in (2, 3, 4, 5)
         }

@@ -15,7 +15,8 @@ QUICK = {"engine": "etp", "houses": 20, "report": False, **AFTERNOON}
 def test_every_fault_is_listed_with_its_place_and_nothing_is_written(tmp_path):
     scenario = tmp_path / "s.toml"
     scenario.write_text(
-        'hooses = 10\nseed = true\nweather = "absent.epw"\n[market]\nfeedback = 7\n[population]\ncop = [4, 3]\n'
+        'hooses = 10\nseed = true\nweather = "absent.epw"\n[market]\nfeedback = 7\n'
+        "[population]\ncop = [4, 3]\n"
     )
     done = cli("run", scenario, out=tmp_path / "out", limit_kw="nan", strategy="best")
     assert done.returncode == 2 and done.stdout == ""
@@ -37,7 +38,7 @@ def test_every_fault_is_listed_with_its_place_and_nothing_is_written(tmp_path):
     ("settings", "cause"),
     [
         ({"houses": 10**7}, "less than or equal to 1000000"),
-        ({"houses": 50_000}, "over the limit of 20,000 a feeder"),
+        ({"houses": 50_000}, "over the limit of 10,000 a feeder"),
         ({"hours": 0.1}, "whole periods"),
         ({"step_s": 7}, "multiple of step_s"),
         ({"date": "08/09/2009"}, "year first"),
@@ -65,7 +66,8 @@ def test_a_day_that_the_prices_lack_is_bad_input(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_scenario_saved_on_windows_means_the_same(tmp_path, encoding):
-    text = '# 75 °F, café\r\nHouses = 7\r\nSTRATEGY = "Step"\r\ndate = "2009/7/4"\r\n[Market]\r\nmargin-pct = 1\r\n'
+    text = '# 75 °F, café\r\nHouses = 7\r\nSTRATEGY = "Step"\r\ndate = "2009/7/4"\r\n'
+    text += "[Market]\r\nmargin-pct = 1\r\n"
     (tmp_path / "s.toml").write_bytes(text.encode(encoding))
     scenario = make_plan(tmp_path / "s.toml", {"limit_kw": 30}).scenario
     assert (scenario.houses, scenario.strategy, scenario.market.margin_pct) == (7, "step", 1)
