@@ -11,7 +11,7 @@ from tclcosim.report.figures import BLACK, Figure, Trace, figure, line_style, ro
 from tclcosim.report.houses import BILL, DISCOMFORT
 from tclcosim.report.overview import DEFINITIONS, count
 from tclcosim.report.page import Notice, Section, Table, Terms, write_page
-from tclcosim.report.series import DEGREES, KW, POWER_AXIS, PRICE, period_line, price_axis
+from tclcosim.report.series import DEGREES, KW, POWER_AXIS, PRICE, limit_visibility, period_line, price_axis
 from tclcosim.results import Run
 
 _MOST_STEPS = 400
@@ -24,7 +24,11 @@ def write_comparison_page(
     axis, cut = price_axis(
         [trace["y"] for trace in prices], min(run.summary["price_cap"] for run in runs.values())
     )
-    power = _lines(runs, "actual_kw", KW) + _reference(runs, "limit_kw", "Limit", KW, "dash")
+    peak_kw = max(run.summary["peak_kw"] for run in runs.values())
+    power = _lines(runs, "actual_kw", KW) + [
+        limit | {"visible": limit_visibility(limit["y"][0], peak_kw)}
+        for limit in _reference(runs, "limit_kw", "Limit", KW, "dash")
+    ]
     air = _lines(runs, "air_median_f", DEGREES)
     spreads = [_spread(runs, "bill_usd", BILL), _spread(runs, "discomfort_f_h", DISCOMFORT)]
     sections = [

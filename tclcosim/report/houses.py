@@ -95,10 +95,11 @@ def _bills(totals: pd.DataFrame, several_feeders: bool) -> list[Block]:
         "discomfort_f_h": "{:,.1f}",
         "cooling_kwh": "{:,.1f}",
         "max_air_f": "{:.1f}",
+        "desired_f": "{:.1f}",
+        "k": "{:.2f}",
     }
-    header = [BILL, DISCOMFORT, "Cooling (kWh)", "Warmest air (°F)"]
+    header = ["House", BILL, DISCOMFORT, "Cooling (kWh)", "Warmest air (°F)", "Desired (°F)", "k"]
     worst = totals.nlargest(LISTED_HOUSES, "discomfort_f_h")
-    columns |= {"desired_f": "{:.1f}", "k": "{:.2f}"}
     rows = [
         [row["house"], *(f.format(row[c]) for c, f in columns.items())] for row in worst.to_dict("records")
     ]
@@ -106,9 +107,9 @@ def _bills(totals: pd.DataFrame, several_feeders: bool) -> list[Block]:
         figure([dots], DISCOMFORT, BILL, caption=caption, height=380) | {"id": "houses"},
         histogram(totals["bill_usd"], BILL, half=True),
         histogram(totals["discomfort_f_h"], DISCOMFORT, half=True),
-        Table(["House", *header, "Desired (°F)", "k"], rows, "The most discomfort"),
+        Table(header, rows, "The most discomfort"),
     ]
-    return blocks if len(totals) > 1 else blocks[-1:]
+    return blocks if len(totals) > 1 else [Table(header, rows)]
 
 
 def sample(totals: pd.DataFrame) -> pd.DataFrame:

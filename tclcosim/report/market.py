@@ -3,7 +3,16 @@
 from tclcosim.report.figures import BLACK, BLUE, GREY, SKY, VERMILION, Figure, Trace, time_figure, translucent
 from tclcosim.report.page import Section
 from tclcosim.report.picker import picker
-from tclcosim.report.series import KW, POWER_AXIS, PRICE, SHADE_AXIS, period_line, price_axis, shading
+from tclcosim.report.series import (
+    KW,
+    POWER_AXIS,
+    PRICE,
+    SHADE_AXIS,
+    limit_visibility,
+    period_line,
+    price_axis,
+    shading,
+)
 from tclcosim.results import Run
 
 
@@ -18,10 +27,9 @@ def sections(run: Run) -> list[Section]:
 
 def _power(run: Run) -> Figure:
     periods, period_s = run.periods, run.summary["period_s"]
-    far = periods["limit_kw"].min() > 3 * periods["actual_kw"].max()
     short = len(periods) <= 1000
     area: Trace = {"fill": "tozeroy", "fillcolor": translucent(GREY, 0.18), "legendrank": 1001}
-    visible = "legendonly" if far else True
+    visible = limit_visibility(periods["limit_kw"].min(), periods["actual_kw"].max())
     traces = [
         period_line(periods, "hvac_kw", "Cooling", GREY, period_s, KW, width=0, **area),
         period_line(periods, "limit_kw", "Limit", VERMILION, period_s, KW, dash="dash", visible=visible),
@@ -31,7 +39,7 @@ def _power(run: Run) -> Figure:
     ]
     place = "substation" if run.summary["feeders"] > 1 else "feeder head"
     caption = f"Averages over each {period_s / 60:g}-minute period at the {place}. "
-    caption += "The limit lies far above the scale. " if far else ""
+    caption += "" if visible is True else "The limit lies far above the scale. "
     caption += "Drag to zoom, and click a period to see its demand curve."
     axes = {"yaxis": POWER_AXIS, "yaxis2": SHADE_AXIS}
     return time_figure(traces, "Power (kW)", caption=caption, height=400, **axes) | {"id": "power"}
@@ -41,8 +49,8 @@ def _price(run: Run) -> Figure:
     periods, period_s = run.periods, run.summary["period_s"]
     axis, cut = price_axis([periods["price"], periods["base_price"]], run.summary["price_cap"])
     traces = [
+        period_line(periods, "base_price", "Base price", VERMILION, period_s, PRICE, width=1),
         period_line(periods, "price", "Market price", BLUE, period_s, PRICE),
-        period_line(periods, "base_price", "Base price", BLACK, period_s, PRICE, width=1, dash="dot"),
         *shading(periods, period_s),
     ]
     same = (periods["price"] == periods["base_price"]).all()
@@ -64,6 +72,6 @@ def _tracking(run: Run) -> Figure:
         "Error (% of the limit)",
         caption="Positive where more was drawn than cleared. The tracking error is the RMS of this line.",
         height=280,
-        yaxis={"zeroline": True, "zerolinecolor": GREY},
+        yaxis={"zeroline": True, "zerolinecolor": GREY, "rangemode": "tozero"},
         yaxis2=SHADE_AXIS,
     ) | {"id": "tracking"}

@@ -23,6 +23,11 @@ def period_line(
     return time_line(periods["time"], values, name, colour, period_s=period_s, hovertemplate=hover, **trace)
 
 
+def limit_visibility(limit_kw: float, peak_kw: float) -> bool | str:
+    """A limit far above the peak would flatten the chart, and is left to a click on the legend."""
+    return True if limit_kw <= 3 * peak_kw else "legendonly"
+
+
 def shading(periods: pd.DataFrame, period_s: int) -> list[Trace]:
     """Bands over the congested and the infeasible periods."""
     traces = []
@@ -54,6 +59,7 @@ def price_axis(prices: Sequence[Any], cap: float) -> tuple[dict[str, Any], str]:
     low, bulk, highest = every.min(), np.quantile(usual, 0.97), every.max()
     reach = low + 4 * max(bulk - low, 0.1 * abs(bulk), 0.001)
     high = every[every <= reach].max()
+    high = highest if highest - low <= 2 * (high - low) else high
     room = max(0.06 * (high - low), 0.02 * abs(high), 0.0005)
     axis: dict[str, Any] = {
         "range": [low - room, high + room * (3 if highest > high else 1)],

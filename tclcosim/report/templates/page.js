@@ -34,7 +34,7 @@
       return `${day(at + shift)} ${hour(at + shift)} ${name}`;
     });
     const { x, x0, dx, y } = trace, hovertemplate = "<b>%{text}</b><extra></extra>";
-    return { x, x0, dx, y, text, hovertemplate, mode: "lines", line: { width: 0 }, showlegend: false };
+    return { x, x0, dx, y, text, hovertemplate, mode: "lines", line: { width: 0 }, showlegend: false, legendrank: 0 };
   }
 
   async function draw(plot) {
@@ -44,7 +44,8 @@
     const layout = { template: theme, ...figure.layout };
     const clock = (figure.clock ?? []).map(([start, seconds, name]) => ({ start: position(start), shift: seconds * 1000, name }));
     if (clock.length > 1) {
-      figure.data.push(localTimes(clock, figure.data.find(trace => !trace.yaxis) ?? figure.data[0]));
+      const lines = figure.data.filter(trace => !trace.yaxis && trace.visible !== "legendonly");
+      figure.data.push(localTimes(clock, lines.sort((a, b) => b.y.length - a.y.length)[0] ?? figure.data[0]));
       layout.xaxis.hoverformat = " ";
     }
     const save = format => ({
