@@ -23,11 +23,13 @@ ALONE = [
 import gridlabd
 engine = gridlabd.DirectGridLabD()
 engine.set_global("show_progress", "FALSE")
-codes = engine.load_glm(["model.glm"]), engine.setup_after_load(), engine.run()
-assert set(codes) == {gridlabd.GLDErrorCode.SUCCESS}, codes
+success, before = gridlabd.GLDErrorCode.SUCCESS, None
+assert engine.load_glm(["model.glm"]) == engine.setup_after_load() == success
+while before != (before := engine.get_time()[1]):
+    assert engine.step()[0] == success
 """,
 ]
-"""Runs `model.glm` in the working directory on the wheel, with none of tclcosim."""
+"""Runs `model.glm` on the wheel with none of tclcosim. It steps, as `run()` adds a slow checkpoint."""
 
 
 class Cost(NamedTuple):
@@ -73,9 +75,7 @@ def benchmark(
     if parts:
         parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     options, flags = parser.parse_known_args()
-    print(
-        f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n"
-    )
+    print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     with tempfile.TemporaryDirectory() as scratch:
         yield (
             (options.keep or Path(scratch)).resolve(),

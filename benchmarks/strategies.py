@@ -49,10 +49,9 @@ def main() -> None:
             .resample("h")
             .mean()
         )
+        worst = hourly_kw.abs().max() / cooling_kw
         energy = fast.summary["cooling_energy_kwh"] / free.summary["cooling_energy_kwh"] - 1
-        print(
-            f"etp under none: energy {energy:+.2%}, worst hour {hourly_kw.abs().max() / cooling_kw:.2%} of the peak"
-        )
+        print(f"etp under none: energy {energy:+.2%}, worst hour {worst:.2%} of the peak")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Write a run folder from a plan, without harm to what is there."""
 
 import os
+import secrets
 import shutil
 from dataclasses import replace
 from datetime import datetime
@@ -31,7 +32,7 @@ _OURS = (
         "grid.json",
         "*.helics.json",
     ),
-    *("model.glm", "native.glm", "weather_*.player", "base_price.player", "feeder_head.csv", "grid_*"),
+    *("model.glm", "native.glm", "weather_*.player", "base_price.player", "feeder_head.csv", "grid_*.csv"),
     *("periods.csv", "house_totals.csv", "houses.parquet", "curves.parquet", "*.journal", "auction_*.csv"),
     *("inputs", "logs", "feeder_[0-9]", "feeder_[0-9][0-9]", "feeder_100"),
 )
@@ -40,8 +41,7 @@ _OURS = (
 
 def new_folder(kind: str = "run") -> Path:
     """An unused name under `runs/`."""
-    stem = f"{kind}-{datetime.now():%Y%m%d-%H%M%S}"
-    return Path("runs") / (f"{stem}-{os.getpid()}" if (Path("runs") / stem).exists() else stem)
+    return Path("runs") / f"{kind}-{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
 
 
 def check_out(out: Path, overwrite: bool) -> None:

@@ -11,7 +11,7 @@ from glm_templates.population import draw_houses, physics
 from tclmech import Envelope, Outlook, Preferences, PriceStatistics, ThermalModel, View
 
 COMMAND = [sys.executable, "-m", "tclcosim"]
-AFTERNOON = {"start": "14:00", "hours": 2, "warmup_hours": 1}
+AFTERNOON = {"start": "17:00", "hours": 2, "warmup_hours": 1}
 
 _ALONE = """
 import gridlabd

@@ -19,7 +19,7 @@ from tclcosim.finish import finish
 from tclcosim.folder import write_folder
 from tclcosim.plan import make_plan
 
-SMALL = {"houses": 30, "limit_kw": 95, **AFTERNOON}
+SMALL = {"houses": 30, "limit_kw": 112, **AFTERNOON}
 
 
 @pytest.fixture(scope="module")
