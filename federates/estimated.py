@@ -60,9 +60,19 @@ class EstimatedForecaster:
         if not self._steps:
             raise RuntimeError("a forecaster must observe a step before it projects")
         self._period_steps, self._projected_at = self._steps - self._projected_at, self._steps
-        dynamics, state_f, sigma_f = self._models.project()
-        fallback = int((~self._models.usable).sum())
-        return Projection(dynamics, state_f, self._power.expected_kw(), sigma_f, fallback)
+        # Held at these times ahead, weather on a steady trend gives the period's right energy.
+        ahead = (self._period_steps - 1) / 3, (self._period_steps + 1) / 2
+        (outdoor_f, sun), (mid_period_f, _) = (self._weather_ahead(steps) for steps in ahead)
+        dynamics, state_f, sigma_f = self._models.project(outdoor_f, max(sun, 0.0))
+        fallback = int((~self._models.trust.usable).sum())
+        return Projection(dynamics, state_f, self._power.expected_kw(mid_period_f), sigma_f, fallback)
+
+    def _weather_ahead(self, steps: float) -> Floats:
+        """The weather on its trend: the median of the last three changes, which a single jump cannot move."""
+        recent = self._weather[np.arange(self._steps - 4, self._steps) % len(self._weather)]
+        if self._plain or self._steps < len(recent):
+            return recent[-1]
+        return recent[-1] + steps * np.median(np.diff(recent, axis=0), axis=0)
 
     def _bounds(self, sensed: Sensed) -> Bounds:
         """Where the air must be for each thermostat to have decided as it did; anywhere, if it was locked."""

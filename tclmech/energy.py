@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 
 from tclmech.house import Bools, Floats, Ints, Outlook, thermostat
 
+_SIGMAS = np.linspace(2.4, -2.4, 7)
+_CHANCES = np.exp(-(_SIGMAS**2) / 2) / np.exp(-(_SIGMAS**2) / 2).sum()
+
 
 class Staircase(NamedTuple):
     """e(u) for all houses: house `house[j]` draws a further `kw[j]` at setpoints under `setpoint_f[j]`."""
@@ -37,12 +40,17 @@ def staircase(outlook: Outlook, min_f: Floats, max_f: Floats) -> Staircase:
 
     A unit that can finish a whole cycle within the period may use less at a lower setpoint. The staircase
     is then the least non-increasing function above e(u), so that a bid never understates demand.
+
+    Where the air temperature is in doubt, it is the expected e(u): each step is spread over a normal
+    distribution of `air_sigma_f`. Houses crowd just short of their thresholds, so e(u) at the most likely
+    temperature would understate their total.
     """
     count = len(outlook.running)
 
     def each(values: ArrayLike, dtype: type = np.float64) -> Floats:
         return np.array(np.broadcast_to(values, count), dtype)
 
+    sigma_f, min_f, max_f = each(outlook.air_sigma_f), each(min_f), each(max_f)
     edges = _edges(
         *(np.array(values, np.float64, order="C") for values in (*outlook.dynamics, outlook.state_f)),
         each(outlook.running, np.bool_),
@@ -52,14 +60,20 @@ def staircase(outlook: Outlook, min_f: Floats, max_f: Floats) -> Staircase:
         each(outlook.last_change_f),
         float(outlook.lead),
         int(outlook.steps),
-        each(min_f),
-        each(max_f),
+        min_f + sigma_f * _SIGMAS[-1],
+        max_f + sigma_f * _SIGMAS[0],
     )
+    chances = np.ones(edges.shape)
+    if sigma_f.any():
+        spread = (edges[:, :, None] + sigma_f[:, None, None] * _SIGMAS).reshape(count, -1)
+        spread = np.where(spread > max_f[:, None], np.inf, np.where(spread < min_f[:, None], -np.inf, spread))
+        order = np.argsort(-spread, axis=1, kind="stable")
+        edges, chances = np.take_along_axis(spread, order, axis=1), _CHANCES[order % len(_CHANCES)]
     house, level = np.nonzero(edges > -np.inf)
     at = edges[house, level]
     first = np.ones(len(at), bool)
     first[1:] = (house[1:] != house[:-1]) | (at[1:] != at[:-1])
-    on_steps = np.diff(np.append(np.flatnonzero(first), len(at)))
+    on_steps = np.bincount(np.cumsum(first) - 1, chances[house, level])
     house = house[first]
     return Staircase(house, at[first], each(outlook.on_kw)[house] * on_steps / outlook.steps)
 

@@ -26,6 +26,6 @@ class OnPower:
         track = predict(self._track, warmer, np.zeros(2), self._wander)
         self._track = measure(track, np.log(np.where(running & (hvac_kw > 0), hvac_kw, np.nan)), 0.001**2)
 
-    def expected_kw(self) -> Floats:
-        """Each unit's power while running, at the outdoor temperature last observed."""
-        return np.exp(self._track.mean[:, 0])
+    def expected_kw(self, outdoor_f: float) -> Floats:
+        """Each unit's power while running, at this outdoor temperature."""
+        return np.exp(self._track.mean @ [1.0, outdoor_f - self._outdoor_f])
