@@ -73,7 +73,7 @@ class Replay:
                 self._gridwise(period, step - 1, ours),
             )
             bids = HouseBids(*np.where(np.isnan(bids.price), first, bids))
-        return bids._replace(price=np.minimum(bids.price, self._market.price_cap))
+        return bids
 
     def setpoints_f(self, period: int, ours: Collection[str] = ()) -> Floats:
         users, price = self._users, self._prices[period]
@@ -109,12 +109,8 @@ class Replay:
             )
         unused = Dynamics(*np.empty((3, 0)))
         view = self._view(period, self._outlook(unused, np.empty(0), running, kw, 0), air_f, ours)
-        price = self._range_ends(gridwise_bid(view), air_f, running, ours)
-        return (
-            _only(price > -np.inf, price, kw)
-            if "power" in ours
-            else _only((price > -np.inf) & (kw > 0), price, kw)
-        )
+        bids = self._by_house(gridwise_bid(view), view.outlook, air_f, ours)
+        return _only((bids.price > -np.inf) & (bids.kw > 0), *bids)
 
     def _step(self, period: int, ours: Collection[str]) -> HouseBids:
         logs, step, steps = self._logs, self.bid_step(period), self._market.period_steps
@@ -136,7 +132,7 @@ class Replay:
             outlook = self._outlook(dynamics, state_f, running, kw, steps + 1)
         view = self._view(period, outlook, air_f, ours)
         bids = step_bid(view) if "midway" in ours else step_bid(view, midway="setpoint")
-        price = self._range_ends(bids, np.mean(step_setpoints_f(outlook), axis=0), running, ours)
+        price, kw = self._by_house(bids, outlook, np.mean(step_setpoints_f(outlook), axis=0), ours)
         if "no bid" not in ours:
             price[price == -np.inf] = 0
         return _only(price > -np.inf, price, kw)
@@ -151,14 +147,14 @@ class Replay:
         statistics = self._statistics(period - 1, ours)
         return View(outlook, self._users, statistics, air_f, outlook.on_kw, self._market.price_cap)
 
-    def _range_ends(self, bids: Bids, priced_f: Floats, running: Bools, ours: Collection[str]) -> Floats:
-        """Each house's price. A predictive controller reaches the ends of its range half a deadband early."""
-        price = np.full(len(running), -np.inf)
-        price[bids.house] = bids.price
+    def _by_house(self, bids: Bids, outlook: Outlook, priced_f: Floats, ours: Collection[str]) -> HouseBids:
+        """No bid is -inf here. A predictive controller meets its range half a deadband early."""
+        running, price, kw = outlook.running, np.full(len(priced_f), -np.inf), outlook.on_kw.copy()
+        price[bids.house], kw[bids.house] = bids.price, bids.kw
         if self.mode.predictive and "range ends" not in ours:
             price[running & (priced_f < self._users.min_f + self._half_band_f)] = -np.inf
             price[~running & (priced_f > self._users.max_f - self._half_band_f)] = self._market.price_cap
-        return price
+        return HouseBids(price, kw)
 
     def _statistics(self, period: int, ours: Collection[str]) -> PriceStatistics:
         """As they stood once this period had cleared."""
