@@ -3,18 +3,23 @@
 import io
 import os
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
+from tclcosim.commands.compare import compare
+from tclcosim.commands.federate import federate
+from tclcosim.commands.fit import fit
+from tclcosim.commands.generate import generate
+from tclcosim.commands.inspect import inspect
+from tclcosim.commands.run import run
+from tclcosim.commands.study import study
+from tclcosim.commands.validate import validate
 from tclcosim.errors import InputError, RunError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for name in ("run", "generate", "inspect", "fit", "compare", "study", "validate", "federate"):
-    if find_spec(f"tclcosim.commands.{name}"):
-        app.command()(getattr(import_module(f"tclcosim.commands.{name}"), name))
+for command in (run, generate, inspect, fit, compare, study, validate, federate):
+    app.command()(command)
 
 
 def _show_version(asked: bool) -> None:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from tclcosim.errors import InputError
+from tclcosim.outputs import check_writable
 from tclcosim.report.page import formatted
 from tclcosim.results import Run
 
@@ -120,11 +121,10 @@ def _finished(run: Run) -> Run:
 
 
 def _out_faults(out: Path, overwrite: bool) -> Iterator[str]:
-    existing = next(place for place in (out.absolute(), *out.absolute().parents) if place.exists())
-    if not existing.is_dir():
-        yield f"--out: {existing} is a file, not a folder"
-    elif not os.access(existing, os.W_OK):
-        yield f"--out: {existing} cannot be written to"
+    try:
+        check_writable(out)
+    except InputError as error:
+        yield from error.faults
     for path in (out / TABLE_FILE, out / PAGE_FILE):
         if path.is_dir():
             yield f"--out: {path} is a folder; choose another place"

@@ -16,7 +16,9 @@ from tclcosim.results import Run
 from tclcosim.totals import write_totals
 
 REPORT_FILE = "report.html"
-_HARMLESS = re.compile(r"solver_KLU|timezone spec 'LOC|last warning message was repeated")
+_HARMLESS = re.compile(
+    r"solver_KLU|timezone spec 'LOC|last warning message was repeated|no processor available"
+)
 
 
 def finish(folder: Path, config: MarketConfig, error: str | None = None, report: bool = True) -> Run:

@@ -1,10 +1,8 @@
 """Write a run folder from a plan, without harm to what is there."""
 
 import os
-import secrets
 import shutil
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +14,7 @@ from tclcosim import summary
 from tclcosim.errors import InputError
 from tclcosim.inputs.text import read_text
 from tclcosim.market_config import market_config
+from tclcosim.outputs import check_writable
 from tclcosim.plan import Plan
 from tclcosim.scenario import Scenario
 from tclcosim.scenario_file import write_scenario
@@ -39,18 +38,9 @@ _OURS = (
 """The names that a run writes. Other files in its folder are the user's, and are left alone."""
 
 
-def new_folder(kind: str = "run") -> Path:
-    """An unused name under `runs/`."""
-    return Path("runs") / f"{kind}-{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
-
-
 def check_out(out: Path, overwrite: bool) -> None:
     """Refuse a place that cannot take a run, or where one would replace something unasked."""
-    existing = next(place for place in (out.absolute(), *out.absolute().parents) if place.exists())
-    if not existing.is_dir():
-        raise InputError(f"--out: {existing} is a file, not a folder")
-    if not os.access(existing, os.W_OK):
-        raise InputError(f"--out: {existing} cannot be written to")
+    check_writable(out)
     taken = _ours(out)
     if taken and not summary.is_run(out):
         raise InputError(f"--out: {out} is not a run folder, and a run would replace its {taken[0].name}")

@@ -15,7 +15,8 @@ from federates.market import Observer
 from tclcosim.errors import InputError, RunError
 from tclcosim.etp import run_etp
 from tclcosim.finish import finish
-from tclcosim.folder import check_out, new_folder, write_folder
+from tclcosim.folder import check_out, write_folder
+from tclcosim.outputs import new_folder
 from tclcosim.plan import Plan, make_plan
 from tclcosim.results import Run
 from tclcosim.scenario import Scenario

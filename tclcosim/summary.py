@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 import platform
 from collections.abc import Iterable
 from importlib.metadata import PackageNotFoundError, version
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tclcosim.errors import InputError
+from tclcosim.outputs import write_json
 
 if TYPE_CHECKING:
     from federates.config import MarketConfig
@@ -95,13 +95,7 @@ def is_run(folder: Path) -> bool:
 
 
 def write(folder: Path, summary: dict[str, Any]) -> None:
-    """Replace the summary in one move, so that a failure leaves the earlier one."""
-    partial = folder / "summary.partial"
-    try:
-        partial.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
-        os.replace(partial, folder / SUMMARY_FILE)
-    finally:
-        partial.unlink(missing_ok=True)
+    write_json(folder / SUMMARY_FILE, summary)
 
 
 def installed_version(package: str) -> str:

@@ -23,7 +23,7 @@ def compare(
     from tclcosim.compare import PAGE_FILE, text_rows, write_comparison
 
     if out is None:
-        from tclcosim.folder import new_folder
+        from tclcosim.outputs import new_folder
 
         out = new_folder("compare")
     table, warnings = write_comparison(folders, out, overwrite=overwrite)

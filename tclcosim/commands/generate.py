@@ -17,7 +17,8 @@ _MARKET = typer.Option(
 def generate(request: Request, market: Annotated[str | None, _MARKET] = None) -> None:
     """Write a run folder, with its GLM and HELICS files, and do not run it."""
     from tclcosim.commands.display import show_notes
-    from tclcosim.folder import check_out, new_folder, write_folder
+    from tclcosim.folder import check_out, write_folder
+    from tclcosim.outputs import new_folder
     from tclcosim.plan import make_plan
     from tclcosim.validation.native_folder import write_native_folder
 

@@ -9,7 +9,8 @@ def run(request: Request) -> None:
     from tclcosim.commands.display import progress_bar, show_notes, show_results
     from tclcosim.errors import RunError
     from tclcosim.finish import REPORT_FILE
-    from tclcosim.folder import check_out, new_folder
+    from tclcosim.folder import check_out
+    from tclcosim.outputs import new_folder
     from tclcosim.plan import make_plan
     from tclcosim.running import execute
 

@@ -16,7 +16,7 @@ def validate(request: Request) -> None:
     from federates.native import find_gridlabd
     from tclcosim.commands.display import progress_bar, show_notes
     from tclcosim.errors import RunError
-    from tclcosim.folder import new_folder
+    from tclcosim.outputs import new_folder
     from tclcosim.plan import make_plan
     from tclcosim.scenario_file import read_scenario
     from tclcosim.validation.suite import PAGE_FILE, check_place, check_plan, run_validation

@@ -1,7 +1,5 @@
 """Run both markets on one plan, and judge the three levels."""
 
-import json
-import os
 import time
 from collections.abc import Callable
 from contextlib import closing
@@ -15,6 +13,7 @@ from glm_templates.native_market import MODES
 from tclcosim import summary
 from tclcosim.errors import InputError
 from tclcosim.folder import check_out
+from tclcosim.outputs import write_json
 from tclcosim.plan import Plan
 from tclcosim.results import Run
 from tclcosim.running import execute
@@ -112,9 +111,7 @@ def run_validation(
         "notes": plan.notes,
     }
     write_validation_page(out / PAGE_FILE, result, {name: each.periods for name, each in outcomes.items()})
-    partial = out / f"{RESULT_FILE}.partial"
-    partial.write_text(json.dumps(result, indent=2, allow_nan=False) + "\n", encoding="utf-8")
-    os.replace(partial, out / RESULT_FILE)
+    write_json(out / RESULT_FILE, result)
     return result
 
 

@@ -1,0 +1,1 @@
+"""Fit the house model to a thermostat's log, and score its forecasts."""

@@ -1,0 +1,139 @@
+"""One log, fitted and scored: the figures, and what a reader must know about them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tclcosim.fitting.learn import Learnt, check_length, learn
+from tclcosim.fitting.model import House
+from tclcosim.fitting.physics import describe, duration
+from tclcosim.fitting.score import Forecasts, score
+from tclcosim.fitting.steps import Steps, lay_on_steps
+from tclcosim.inputs.thermostat import Log
+
+FORMAT_VERSION = 1
+FEW_FORECASTS = 30
+
+
+@dataclass(frozen=True)
+class Result:
+    steps: Steps
+    split: int  # the first step that is scored
+    house: House
+    learnt: Learnt | None  # None for a saved model
+    scored: dict[int, Forecasts]
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints. It does not depend on how the log was spelled."""
+        steps, learnt = self.steps, self.learnt
+        by_horizon = {str(minutes): forecasts for minutes, forecasts in self.scored.items()}
+        summary = {
+            "format_version": FORMAT_VERSION,
+            "rmse_f": {name: one.rmse_f for name, one in by_horizon.items()},
+            "persistence_rmse_f": {name: one.persistence_rmse_f for name, one in by_horizon.items()},
+            "forecasts": {name: len(one.origins) for name, one in by_horizon.items()},
+            "minutes_ahead": {
+                name: np.mean(one.targets - one.origins) * steps.step_s / 60 if len(one.origins) else None
+                for name, one in by_horizon.items()
+            },
+            "model": describe(self.house),
+            "fit": learnt
+            and {
+                "iterations": learnt.iterations,
+                "converged": learnt.converged,
+                "log_likelihood": learnt.log_likelihood,
+                "network_time_constants_min": describe(learnt.network)["time_constants_min"],
+            },
+            "log": {
+                "start": self.time(0),
+                "scored_from": self.time(self.split),
+                "end": self.time(-1),
+                "readings": int(steps.measured.sum()),
+                "scored_readings": int(steps.measured[self.split :].sum()),
+            },
+        }
+        return _rounded(summary)
+
+    def time(self, step: int) -> str:
+        return str(self.steps.seconds[step].astype("datetime64[s]"))
+
+    @cached_property
+    def notes(self) -> list[str]:
+        own = self.learnt.notes if self.learnt else self._unknown_stages()
+        return [*self.steps.log.notes, *own, *self._model_notes(), *self._score_notes()]
+
+    def _unknown_stages(self) -> list[str]:
+        known = (self.house.feed.unit, *self.house.feed.stages)
+        return [
+            f"The model knows nothing of {stage.replace('_', ' ')}, which runs in this log."
+            for stage, run in self.steps.runs.items()
+            if stage not in known and np.nansum(run)
+        ]
+
+    def _model_notes(self) -> list[str]:
+        model, unit, notes = self.summary["model"], self.house.feed.unit, []
+        if model[f"{unit}_rate_f_per_h"] <= 0:
+            way = "warms" if unit == "cooling" else "cools"
+            notes.append(f"In this model the {unit} {way} the house. Check what the run column holds.")
+        if model["slowest_is_rough"]:
+            note = "The slowest time constant is rough: the model has no outdoor temperature."
+            if (gain := model["outdoor_gain"]) is not None:
+                note = (
+                    f"The slowest time constant is rough: the outdoor gain is {gain:.2f}, and a house's is 1."
+                )
+            if self.learnt and gain is not None:
+                slowest = duration(self.summary["fit"]["network_time_constants_min"][-1])
+                note += f" With the gain held at 1, the constant is {slowest}."
+            notes.append(note)
+        if self.learnt and self.house.feed.delay_s < -self.steps.log.spacing_s / 4:
+            notes.append(
+                "The delay is negative: a row's run time acts before the row's time. It may be that of the "
+                "interval before the row (--run-stamps end), or a state sampled between switches."
+            )
+        if self.learnt and not self.learnt.converged:
+            notes.append(f"EM stopped after {self.learnt.iterations} iterations, before it had converged.")
+        return notes
+
+    def _score_notes(self) -> list[str]:
+        notes, summary = [], self.summary
+        for name, count in summary["forecasts"].items():
+            if not count:
+                notes.append(
+                    f"There is no {name}-minute score: no two readings are that far apart with the run time "
+                    f"and weather known between them (a row every {self.steps.log.spacing_s / 60:.3g} min)."
+                )
+                continue
+            if count < FEW_FORECASTS:
+                notes.append(f"The {name}-minute score rests on only {count} forecasts.")
+            if abs((ahead := summary["minutes_ahead"][name]) / int(name) - 1) > 0.02:
+                notes.append(f"The {name}-minute score is of readings {ahead:.3g} minutes apart.")
+            if summary["rmse_f"][name] > summary["persistence_rmse_f"][name]:
+                notes.append(f"At {name} minutes the model forecasts worse than persistence.")
+        return notes
+
+
+def fit_log(log: Log, train_share: float = 0.7, unit: str = "cooling") -> Result:
+    """Fit the first `train_share` of the readings, and score the rest."""
+    steps = lay_on_steps(log)
+    check_length(steps)
+    split = steps.split(train_share)
+    learnt = learn(steps, split, unit)
+    return Result(steps, split, learnt.house, learnt, score(learnt.house, steps, split))
+
+
+def score_log(log: Log, house: House, train_share: float = 0.7) -> Result:
+    """Score a saved house on the readings after the first `train_share`."""
+    steps = lay_on_steps(log, house.step_s)
+    split = steps.split(train_share)
+    return Result(steps, split, house, None, score(house, steps, split))
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _rounded(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_rounded(item) for item in value]
+    return float(f"{value:.6g}") if isinstance(value, float) else value

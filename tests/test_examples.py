@@ -1,0 +1,40 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import tclcosim
+
+EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+
+
+def run(script, *arguments, cwd, python=()):
+    command = [sys.executable, *python, EXAMPLES / script, *arguments]
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_a_strategy_from_outside_the_package_runs_beside_curve(tmp_path):
+    printed = run("own_strategy.py", "out", cwd=tmp_path).stdout
+    curve, mine = (tclcosim.load(tmp_path / "out" / name).summary for name in ("curve", "three-numbers"))
+    assert mine["complete"] and mine["strategy"].endswith(":ThreeNumbers")
+    assert mine["fingerprints"] == curve["fingerprints"] and mine["limit_kw"] == curve["limit_kw"]
+    assert mine["tracking_error_pct"] > curve["tracking_error_pct"]
+    assert re.search(
+        rf"tracking_error_pct +{curve['tracking_error_pct']:.2f} +{mine['tracking_error_pct']:.2f}", printed
+    )
+
+
+def test_tclmech_clears_a_market_with_none_of_the_rest(tmp_path):
+    done = run("tclmech_alone.py", cwd=tmp_path, python=["-X", "importtime"])
+    assert not re.search(r"\| +(tclcosim|federates|glm_templates|helics|gridlabd|pandas)$", done.stderr, re.M)
+    cleared_kw, drawn_kw = map(
+        float, re.search(r"curve: congested .* (\S+) kW, drawn (\S+)", done.stdout).groups()
+    )
+    assert 995 < cleared_kw <= 1000 and drawn_kw == pytest.approx(cleared_kw, rel=0.005)
+    market, team = map(float, re.findall(r"(\S+) \$/h", done.stdout))
+    assert 0.999 * team < market <= team
+    assert not list(tmp_path.iterdir())
