@@ -2,10 +2,9 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-from measure import TCLCOSIM, benchmark, heading, measure, row
+from measure import TCLCOSIM, benchmark, heading, measure, reference_limit_kw, row
 
 import tclcosim
-from tclcosim.limit import SHAVE
 
 COLUMNS = {
     "overshoot": "{overshoot_pct:.2f}%",
@@ -28,7 +27,7 @@ def main() -> None:
 
         free = run("free", "--strategy", "none")
         peak_kw, cooling_kw = free.summary["peak_kw"], free.summary["cooling_peak_kw"]
-        limit_kw = round(peak_kw - SHAVE * cooling_kw)
+        limit_kw = reference_limit_kw(free)
         print(f"Peak {peak_kw:,.0f} kW, cooling peak {cooling_kw:,.0f} kW, limit {limit_kw:,} kW\n")
         heading("strategy", *COLUMNS)
         with ThreadPoolExecutor(2) as pool:

@@ -9,14 +9,17 @@ from tclcosim.inputs.table import Table, key
 
 # The patterns match a heading's words, joined, once those of a unit are taken off its end.
 _UNIT_WORDS = re.compile(
-    r"(?: (?:in|deg|degrees?|grad|a?o?[fc]|deg[fc]|fahrenheit|celsius|s|secs?|seconds?|mins?|minutes?|h|hrs?|"
-    r"hours?|pct|percent|frac|fraction|on off|0 1|1 0))+$"
+    r"(?:(?<!^t) in)?(?: (?:deg|degrees?|grad|a?o?[fc]|deg[fc]|fahrenheit|celsius|s|secs?|seconds?|mins?|"
+    r"minutes?|h|hrs?|hours?|pct|percent|frac|fraction|on off|0 1|1 0))+$"
 )
 _TEMP = r"(?:air)?(?:t|temp|temperature?|temperatura|drybulb)"
 _MEAN = r"(?:avg|ave|average|mean|measured|actual|current)?"
 _INSIDE = r"(?:in|int|indoors?|inside|interior|internal|room|zone|house|home|innen|raum|interieure?)"
 _OUTSIDE = r"(?:o|oa|out|ext|outdoors?|outside|exterior|external|weather|au(?:ss|ß)en|exterieure?)"
-_RUN = r"(?:runtime|runningtime|ontime|timeon|run|running|runs|duty|dutycycle|on|onoff|ison|active|laufzeit)"
+_RUN = (
+    r"(?:(?:run|running|on|cool|cooling)time|(?:time|seconds|minutes)(?:on|running)|run|running|runs|duty|"
+    r"dutycycle|on|onoff|ison|active|laufzeit)"
+)
 _STATE = r"(?:state|status|action|activity|relay|call|signal)"
 _COOLER = r"(?:ac|aircon|airconditioner|airconditioning|cool|cooling|compcool|comp|compressor)"
 _UNIT = r"(?:hvac|unit|system|equipment|thermostat|operating)"
