@@ -3,13 +3,10 @@
 import numpy as np
 
 from federates.config import FeederConfig, MarketConfig
-from federates.forecast import Forecaster, Sensed
+from federates.forecast import THERMOSTAT_LEAD_S, Forecaster, Sensed
 from federates.known import KnownForecaster
 from federates.wire import SETPOINT, WALLS, Floats, Reading, WireError
 from tclmech import Bids, Outlook, PriceHistory, Strategy, View
-
-THERMOSTAT_LEAD_S = 0.5
-"""GridLAB-D's thermostat acts on the temperature that it expects half a second ahead."""
 
 
 class Agents:

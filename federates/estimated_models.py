@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from federates.estimator_settings import EstimatorSettings, FirstGuess
+from federates.forecast import THERMOSTAT_LEAD_S
 from tclmech.estimator import Model, Samples, fit, physical, smooth
 from tclmech.estimator.model import put, take
 from tclmech.estimator.physical_em import LEAST_SENSOR_VARIANCE, first_belief, fit_physical, remember
@@ -23,8 +24,6 @@ AGILITY = np.array([2.0, 2.0, 4.0, 3.0])
 The filter then follows a drift closely. That costs each house a little noise, which averages out over a
 feeder, and removes most of the lag, which does not. The fit itself would be biased by so much noise.
 """
-THERMOSTAT_LEAD_S = 0.5
-"""A thermostat acts on the air temperature this far ahead."""
 THERMOSTAT_BLUR_F = 0.005
 UNFITTED_JITTER_F = 0.5
 """How far the air strays in an hour from a model that is only a guess."""

@@ -4,6 +4,9 @@ from typing import NamedTuple, Protocol
 
 from tclmech.house import Bools, Dynamics, Floats
 
+THERMOSTAT_LEAD_S = 0.5
+"""GridLAB-D's thermostat acts on the temperature that it expects half a second ahead."""
+
 
 class Sensed(NamedTuple):
     """One step, as thermostats see it."""

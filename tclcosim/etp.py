@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from federates.agents import THERMOSTAT_LEAD_S
 from federates.config import MarketConfig
+from federates.forecast import THERMOSTAT_LEAD_S
 from federates.known import BTU_H_PER_KW, heat_removed_btu_h
 from federates.market import Market, Observer
 from federates.wire import WALLS, Floats, Reading

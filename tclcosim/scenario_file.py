@@ -85,6 +85,8 @@ def _without_blanks(value: Any) -> Any:
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:
+    # Text pasted from a page has no-break spaces, which TOML allows only inside quotes.
+    text = re.sub(r"""("(?:\\.|[^"\\\n])*"?|'[^'\n]*'?)|[\xa0\u202f]""", lambda found: found[1] or " ", text)
     try:
         settings = _lower_keys(path, tomllib.loads(text))
     except RecursionError:

@@ -67,7 +67,7 @@ def test_a_day_that_the_prices_lack_is_bad_input(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_scenario_saved_on_windows_means_the_same(tmp_path, encoding):
     text = '# 75 °F, café\r\nHouses = 7\r\nSTRATEGY = "Step"\r\ndate = "2009/7/4"\r\n'
-    text += "[Market]\r\nmargin-pct = 1\r\n"
+    text += "[Market]\r\nmargin-pct =\xa01\r\n"
     (tmp_path / "s.toml").write_bytes(text.encode(encoding))
     scenario = make_plan(tmp_path / "s.toml", {"limit_kw": 30}).scenario
     assert (scenario.houses, scenario.strategy, scenario.market.margin_pct) == (7, "step", 1)
