@@ -17,7 +17,7 @@ from feeder_tools import WITHOUT_SPOT
 from support import COMMAND, cli, flags
 
 from federates.native import environment
-from glm_templates.outline import outline
+from glm_templates.syntax import read_glm
 from tclcosim.errors import InputError, RunError
 from tclcosim.market_config import market_config
 from tclcosim.plan import make_plan
@@ -52,11 +52,12 @@ def test_controllers_have_our_users_preferences_and_no_federation_is_written(tmp
     (tmp_path / "notes.txt").write_text("mine")
     write_native_folder(plan, tmp_path, "double-price")
     text = (tmp_path / "model.glm").read_text(encoding="utf-8")
-    controllers = pd.DataFrame([entry for entry in outline(text) if entry["class"] == "controller"])
+    objects = read_glm(tmp_path / "model.glm").objects()
+    keys = ["parent", "base_setpoint", "range_low", "range_high", "ramp_high"]
+    rows = [[each.get(key) for key in keys] for each in objects if each.get("control_mode")]
+    controllers = pd.DataFrame(rows, columns=keys)
     ours = market_config(plan).feeders[0]
-    desired, low, high, k = (
-        controllers[["base_setpoint", "range_low", "range_high", "ramp_high"]].astype(float).T.values
-    )
+    desired, low, high, k = controllers[keys[1:]].astype(float).T.values
     assert controllers["parent"].tolist() == ours.houses
     np.testing.assert_allclose([desired + low, desired, desired + high, k], ours.preferences)
     assert float(re.search(r"init_stdev (\S+);", text)[1]) == pytest.approx(plan.earlier_prices.std())
@@ -115,13 +116,14 @@ def test_without_an_executable_it_says_what_to_install(tmp_path):
     ],
 )
 def test_a_native_run_that_fails_or_stalls_is_named(tmp_path, script, words):
+    before = set(psutil.Process().children())
     runs = NativeRuns(str(stand_in(tmp_path, script)), [tmp_path], 10, 60 if "exit" in script else 0.01)
     with pytest.raises(RunError, match=words):
         while runs.busy:
             runs.advance()
             time.sleep(0.01)
     runs.close()
-    assert not psutil.Process().children()
+    assert set(psutil.Process().children()) <= before
 
 
 @posix

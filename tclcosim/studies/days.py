@@ -21,7 +21,7 @@ def is_columbus_2009(weather: Weather) -> bool:
     """Whether the file holds the paper's two days, whatever its name or layout."""
     for day, known in _COLUMBUS_F.items():
         hourly_f = _hourly_f(weather, day)
-        if hourly_f is None or (hourly_f.agg(["min", "mean", "max"]) - known).abs().max() > 0.3:
+        if hourly_f is None or (hourly_f.agg(["min", "mean", "max"]) - list(known)).abs().max() > 0.3:
             return False
     return True
 

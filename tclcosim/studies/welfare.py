@@ -103,7 +103,7 @@ def search_gamma(lab: Lab, day: Day) -> tuple[dict[float, Run], float | None]:
 
 def _table(done: Done) -> dict[str, pd.DataFrame]:
     """Each rule's periods."""
-    rows = pd.read_csv(done.folder / same_state.WELFARE_FILE, float_precision="round_trip")
+    rows = pd.read_csv(done.folder / same_state.WELFARE_FILE)
     rows = rows.astype(
         {"congested": bool, "fits": bool, "welfare_usd_per_h": float, "flexible_usd_per_h": float}
     )
