@@ -20,7 +20,7 @@ def headlines(summary: dict[str, Any]) -> list[tuple[str, str]]:
         "Engine, strategy, model": "{engine}, {strategy}, {model}",
         "Limit": "{limit_kw:,.1f} kW (margin {margin_pct:g}%, feedback {feedback:g})",
         "Peak": "{peak_kw:,.1f} kW (cooling {cooling_peak_kw:,.1f} kW)",
-        "Overshoot": "{overshoot_pct:.2f}% ({periods_over_limit} periods over the limit)",
+        "Overshoot": "{overshoot_pct:.2f}% ({periods_over_limit} of {periods} periods over the limit)",
         "Use in congestion": "{use_pct:.2f}%",
         "Tracking error": "{tracking_error_pct:.2f}%",
         "Congested": "{congested_hours:.1f} h",
