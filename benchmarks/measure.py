@@ -26,9 +26,9 @@ ALONE = [
 import gridlabd
 engine = gridlabd.DirectGridLabD()
 engine.set_global("show_progress", "FALSE")
-success, before = gridlabd.GLDErrorCode.SUCCESS, None
+success = gridlabd.GLDErrorCode.SUCCESS
 assert engine.load_glm(["model.glm"]) == engine.setup_after_load() == success
-while before != (before := engine.get_time()[1]):
+while engine.get_time()[1] != engine.get_global("stoptime"):
     assert engine.step()[0] == success
 """,
 ]

@@ -22,7 +22,7 @@ CASES = {
     ("ramp", "no override"): NO_OVERRIDE,
     ("ramp", "`demand cooling_demand`"): NO_FAN,
     ("double-price", "override"): OVERRIDE,
-    ("double-price", "predictive bidding"): {new: old for old, new in NOT_PREDICTIVE.items()},
+    ("double-price", "no predictive bidding"): NOT_PREDICTIVE,
 }
 
 

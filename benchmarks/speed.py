@@ -11,10 +11,12 @@ CASES = {
     "two-feeders": ["--feeders", "2"],
     "etp": ["--engine", "etp"],
 }
+KEEP_FREED_MEMORY = ["env", f"MALLOC_TRIM_THRESHOLD_={1 << 30}", f"MALLOC_MMAP_THRESHOLD_={32 << 20}"]
+"""What the grid federate asks of glibc's allocator."""
 
 
 def main() -> None:
-    with benchmark(__doc__, [*CASES, "native-market"]) as (folder, parts, flags):
+    with benchmark(__doc__, ["alone-tuned", *CASES, "native-market"]) as (folder, parts, flags):
         for model in ("known", "estimated"):  # a first run compiles the inner loops, once for each install
             short = ["--engine", "etp", "--houses", "2", "--hours", "1", "--model", model]
             measure([*TCLCOSIM, "run", *flags, *short, "--out", folder / "compile"])
@@ -27,6 +29,8 @@ def main() -> None:
             if name in CASES:
                 cost = measure([*TCLCOSIM, "run", *flags, *CASES[name], "--out", out])
                 overshoot = f"{tclcosim.load(out).summary['overshoot_pct']:.2f}%"
+            elif name == "alone-tuned":
+                cost = measure([*KEEP_FREED_MEMORY, *ALONE], folder / "alone")
             else:
                 try:
                     executable = find_gridlabd(with_helics=False).path

@@ -38,7 +38,7 @@ _SWITCHES = {
     "power": (
         "Power",
         "bid power",
-        "`gridwise` bids the mean power of the last period in which the unit ran, and `step` the power in "
+        "gridwise bids the mean power of the last period in which the unit ran, and step the power in "
         "the present weather, both with the fan. The native controllers bid {demand}.",
     ),
     "deadband": (
@@ -125,8 +125,8 @@ def _unswitched(logs: NativeLogs, replay: Replay) -> list[Difference]:
     fan = "The native bid leaves it out."
     if replay.mode.demand != "cooling_demand":
         fan = (
-            "A controller that bids `cooling_demand`, as is usual, leaves it out; these bid "
-            "`last_cooling_load`, which has it."
+            "A controller that bids cooling_demand, as is usual, leaves it out; these bid "
+            "last_cooling_load, which has it."
         )
     found = [
         difference(
@@ -143,8 +143,8 @@ def _unswitched(logs: NativeLogs, replay: Replay) -> list[Difference]:
             "bid power",
             locked_kw,
             "kW",
-            "A unit that has just switched cannot answer the price as the period starts. `curve` bids that "
-            "power as it will be; `step`, `gridwise` and the native controllers offer it as free.",
+            "A unit that has just switched cannot answer the price as the period starts. curve bids that "
+            "power as it will be; step, gridwise and the native controllers offer it as free.",
         ),
     ]
     if replay.ramp:
