@@ -1,8 +1,11 @@
 """Time the whole command against its own model.glm run alone. Run it on an idle machine."""
 
+import sys
+
 from measure import ALONE, TCLCOSIM, benchmark, heading, measure, row
 
 import tclcosim
+from federates.launcher import HUGE_PAGES
 from federates.native import NativeError, find_gridlabd
 
 CASES = {
@@ -11,8 +14,12 @@ CASES = {
     "two-feeders": ["--feeders", "2"],
     "etp": ["--engine", "etp"],
 }
-KEEP_FREED_MEMORY = ["env", f"MALLOC_TRIM_THRESHOLD_={1 << 30}", f"MALLOC_MMAP_THRESHOLD_={32 << 20}"]
-"""What the grid federate asks of glibc's allocator."""
+TUNED = [
+    *("env", *map("=".join, HUGE_PAGES.items()), sys.executable, "-c"),
+    "import federates.engine as ours; ours.keep_freed_memory()"
+    + ALONE[-1].replace("success =", "engine.set_global('maximum_synctime', '0')\nsuccess ="),
+]
+"""The model alone, in a process that is set up as the grid federate's is."""
 
 
 def main() -> None:
@@ -30,7 +37,7 @@ def main() -> None:
                 cost = measure([*TCLCOSIM, "run", *flags, *CASES[name], "--out", out])
                 overshoot = f"{tclcosim.load(out).summary['overshoot_pct']:.2f}%"
             elif name == "alone-tuned":
-                cost = measure([*KEEP_FREED_MEMORY, *ALONE], folder / "alone")
+                cost = measure(TUNED, folder / "alone")
             else:
                 try:
                     executable = find_gridlabd(with_helics=False).path

@@ -46,9 +46,11 @@ class Engine:
 
     def __init__(self, model: str, houses: Sequence[str], step_s: int) -> None:
         self._houses, self._step_s = tuple(houses), step_s
-        _keep_freed_memory()
+        keep_freed_memory()
         self._engine = gridlabd.DirectGridLabD()
         self._engine.set_global("show_progress", "FALSE")
+        # The engine would arm a timer for each object in each pass. The federation has its own time-outs.
+        self._engine.set_global("maximum_synctime", "0")
         self._check(self._engine.load_glm([model]), f"could not load {model}")
         self._check(self._engine.setup_after_load(), f"could not set up {model}")
         self._library = _library()
@@ -142,7 +144,7 @@ class Engine:
             raise EngineError(f"GridLAB-D {what} at {self._engine.get_time()[1]}: {cause}")
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """The solver frees its work space at every step. Faulting it back in costs a tenth of the run."""
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
         trim_threshold, mmap_threshold = -1, -3
