@@ -1,8 +1,10 @@
 """Time the whole command against its own model.glm run alone. Run it on an idle machine."""
 
 import sys
+from pathlib import Path
 
 from measure import ALONE, TCLCOSIM, benchmark, heading, measure, row
+from turns import measure_in_turns
 
 import tclcosim
 from federates.launcher import HUGE_PAGES
@@ -27,27 +29,30 @@ def main() -> None:
         for model in ("known", "estimated"):  # a first run compiles the inner loops, once for each install
             short = ["--engine", "etp", "--houses", "2", "--hours", "1", "--model", model]
             measure([*TCLCOSIM, "run", *flags, *short, "--out", folder / "compile"])
-        measure([*TCLCOSIM, "generate", *flags, "--out", folder / "alone"])
-        alone = measure(ALONE, folder / "alone")
-        heading("case", "time", "× the model alone", "peak memory", "overshoot")
-        row(["`model.glm` alone", f"{alone.wall_s:.1f} s", "1", f"{alone.peak_mb:.0f} MB", ""])
-        for name in parts:
-            out, overshoot = folder / name, ""
+        commands = {}
+        for name in ["alone", *parts]:
+            out = folder / name
             if name in CASES:
-                cost = measure([*TCLCOSIM, "run", *flags, *CASES[name], "--out", out])
-                overshoot = f"{tclcosim.load(out).summary['overshoot_pct']:.2f}%"
-            elif name == "alone-tuned":
-                cost = measure(TUNED, folder / "alone")
-            else:
+                commands[name] = [*TCLCOSIM, "run", *flags, *CASES[name], "--out", out], Path.cwd()
+            elif name == "native-market":
                 try:
                     executable = find_gridlabd(with_helics=False).path
                 except NativeError:
-                    row([name, "no executable in GRIDLABD or on the search path", "", "", ""])
+                    print("The native market is left out: no executable in GRIDLABD or on the search path.\n")
                     continue
                 measure([*TCLCOSIM, "generate", *flags, "--market", "ramp", "--out", out])
-                cost = measure([executable, "-D", "show_progress=FALSE", "model.glm"], out)
-            ratio = cost.wall_s / alone.wall_s
-            row([name, f"{cost.wall_s:.1f} s", f"{ratio:.2f}", f"{cost.peak_mb:.0f} MB", overshoot])
+                commands[name] = [executable, "-D", "show_progress=FALSE", "model.glm"], out
+            else:
+                measure([*TCLCOSIM, "generate", *flags, "--out", out])
+                commands[name] = ALONE if name == "alone" else TUNED, out
+        costs = measure_in_turns(commands)
+        heading("case", "time", "× the model alone", "peak memory", "overshoot")
+        for name, (wall_s, peak_mb) in costs.items():
+            overshoot = (
+                f"{tclcosim.load(folder / name).summary['overshoot_pct']:.2f}%" if name in CASES else ""
+            )
+            ratio = wall_s / costs["alone"].wall_s
+            row([name, f"{wall_s:.1f} s", f"{ratio:.2f}", f"{peak_mb:.0f} MB", overshoot])
 
 
 if __name__ == "__main__":
