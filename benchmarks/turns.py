@@ -36,7 +36,7 @@ def measure_in_turns(commands: Mapping[str, tuple[Sequence[object], Path]]) -> d
                 waiting.append(name)
             elif status:
                 output.seek(0)
-                raise subprocess.SubprocessError(f"{name} failed:\n{output.read()[-2000:].decode()}")
+                raise subprocess.SubprocessError(f"{name} ended with {status}:\n{output.read()[-2000:]!r}")
             wall_s = costs[name].wall_s + time.perf_counter() - began
             mb = sum(memory.rss for memory in _tell(trees[name], "memory_info")) / 1e6
             costs[name] = Cost(wall_s, max(costs[name].peak_mb, mb))

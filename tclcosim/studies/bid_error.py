@@ -35,7 +35,10 @@ def study(lab: Lab) -> Finding:
         exact = figures[name, 0.0]
         why.append(
             f"With no error in its bids, {name} has an overshoot of {spread(exact['overshoot_pct'])} and is "
-            f"over the limit in {spread(exact['periods_over_pct'], 1)} of periods."
+            f"over the limit in {spread(exact['periods_over_pct'], 1)} of periods. With the error, actual "
+            f"power scatters about cleared power by {spread(_scatters_pct(runs[name, TESTED_PCT]))} of the "
+            f"limit in congestion, against {spread(_scatters_pct(runs[name, 0.0]))} without, and the margin "
+            f"is {runs[name, 0.0][0].summary['margin_pct']:g}%."
         )
     rows = [
         [name, f"{error_pct:g}%", *(spread(values) for values in found.values())]
@@ -80,6 +83,15 @@ def study(lab: Lab) -> Finding:
             ),
         ],
     )
+
+
+def _scatters_pct(runs: list[Run]) -> list[float]:
+    """For each seed, the standard deviation of actual less cleared power in congested periods."""
+    tables = (run.periods.query("status == 'congested'") for run in runs)
+    return [
+        100 * ((rows["actual_kw"] - rows["cleared_kw"]) / rows["limit_kw"]).std(ddof=0) if len(rows) else 0.0
+        for rows in tables
+    ]
 
 
 def _figures(runs: list[Run]) -> dict[str, list[float]]:

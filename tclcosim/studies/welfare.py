@@ -48,7 +48,7 @@ def study(lab: Lab) -> Finding:
         optimal[name] = Result(text, verdict(passed, total["congested_periods"]))
         above[name] = Result(
             f"lower in {total['below_ratio']:,.0f} of {total['compared']:,.0f} congested periods; "
-            f"{spread(each['gain_usd'], 0, ' $')} more over those of a day",
+            f"${spread(each['gain_usd'], 0, '')} more over those of a day",
             verdict(not total["below_ratio"], total["compared"]),
         )
     return Finding(
