@@ -21,7 +21,7 @@ CASES = {
     ("ramp", "no predictive bidding"): NOT_PREDICTIVE,
     ("ramp", "no override"): NO_OVERRIDE,
     ("ramp", "`demand cooling_demand`"): NO_FAN,
-    ("double-price", "override"): OVERRIDE,
+    ("double-price", "override, no predictive bidding"): OVERRIDE | NOT_PREDICTIVE,
     ("double-price", "no predictive bidding"): NOT_PREDICTIVE,
 }
 

@@ -98,24 +98,10 @@ def make_plan(
     with checking():
         also_check()
     with checking():
-        weather = read_weather(
-            scenario.weather,
-            timezone=scenario.timezone,
-            latitude=scenario.latitude,
-            longitude=scenario.longitude,
-            temperature_unit=scenario.temperature_unit,
-            date_order=scenario.date_order,
-        )
+        weather = weather_of(scenario)
     zone = weather.site.timezone if weather else scenario.timezone or "UTC"
     with checking():
-        prices = read_prices(
-            scenario.prices,
-            timezone=zone,
-            node=scenario.price_node,
-            unit=scenario.price_unit,
-            stamps=scenario.price_stamps,
-            date_order=scenario.date_order,
-        )
+        prices = prices_of(scenario, zone)
     notes += [*(weather.notes if weather else []), *(prices.notes if prices else [])]
     day = scenario.date or (weather and _choose_day(weather, prices, scenario.price_year, notes))
     if day and not _TIME_KEYS & set(bad):
@@ -160,6 +146,28 @@ def make_plan(
         notes.append(note)
     plan.scenario, plan.notes = scenario.model_copy(update=resolved), list(dict.fromkeys(notes))
     return plan
+
+
+def weather_of(scenario: Scenario) -> Weather:
+    return read_weather(
+        scenario.weather,
+        timezone=scenario.timezone,
+        latitude=scenario.latitude,
+        longitude=scenario.longitude,
+        temperature_unit=scenario.temperature_unit,
+        date_order=scenario.date_order,
+    )
+
+
+def prices_of(scenario: Scenario, zone: str) -> Prices:
+    return read_prices(
+        scenario.prices,
+        timezone=zone,
+        node=scenario.price_node,
+        unit=scenario.price_unit,
+        stamps=scenario.price_stamps,
+        date_order=scenario.date_order,
+    )
 
 
 def _steps(scenario: Scenario) -> int:

@@ -9,10 +9,8 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from tclcosim.errors import InputError
-from tclcosim.inputs.prices import read_prices
 from tclcosim.inputs.text import read_text
-from tclcosim.inputs.weather import read_weather
-from tclcosim.plan import Plan, make_plan
+from tclcosim.plan import Plan, make_plan, prices_of, weather_of
 from tclcosim.scenario import Scenario
 from tclcosim.scenario_file import read_scenario
 from tclcosim.studies import days
@@ -134,22 +132,8 @@ def digest(files: Sequence[Path]) -> str:
 def _choose_days(
     scenario: Scenario, given: dict[str, date | None], hottest: date
 ) -> tuple[dict[str, date], list[str]]:
-    weather = read_weather(
-        scenario.weather,
-        timezone=scenario.timezone,
-        latitude=scenario.latitude,
-        longitude=scenario.longitude,
-        temperature_unit=scenario.temperature_unit,
-        date_order=scenario.date_order,
-    )
-    prices = read_prices(
-        scenario.prices,
-        timezone=weather.site.timezone,
-        node=scenario.price_node,
-        unit=scenario.price_unit,
-        stamps=scenario.price_stamps,
-        date_order=scenario.date_order,
-    )
+    weather = weather_of(scenario)
+    prices = prices_of(scenario, weather.site.timezone)
     needed = None if scenario.price_year else prices
     columbus = days.is_columbus_2009(weather) and (
         needed is None or (needed.covers(days.PAPER_HOT) and needed.covers(days.PAPER_MILD))
