@@ -27,6 +27,7 @@ from tclcosim.validation.closed_loop import native_outcome
 from tclcosim.validation.logs import NativeLogs
 from tclcosim.validation.native_folder import write_native_folder
 from tclcosim.validation.native_runs import NativeRuns
+from tclcosim.validation.page import cap_notes
 from tclcosim.validation.suite import check_place, check_plan
 
 SMALL = {"houses": 12, "start": "14:00", "hours": 1, "warmup_hours": 0.5, "limit_kw": 45}
@@ -144,6 +145,13 @@ def test_ctrl_c_ends_every_child_and_leaves_no_verdict(tmp_path):
     assert "interrupted" in process.communicate()[1] and process.returncode == 1
     assert not psutil.wait_procs(children, timeout=5)[1]
     assert not (out / "validation.json").exists()
+
+
+def test_a_native_price_that_stays_at_the_cap_is_explained():
+    status = ["congested", "infeasible", "infeasible", "infeasible"]
+    table = pd.DataFrame({"status": status, "actual_kw": [99, 120, 80, 40], "limit_kw": 100})
+    (note,) = cap_notes({"curve": table, "native-ramp": table, "native-double-price": table[:2]})
+    assert note.startswith("native-ramp cleared at the price cap in 2 period(s)") and "at 60% of it" in note
 
 
 def test_a_generated_market_runs_alone_at_our_base_prices(gridlabd, tmp_path):

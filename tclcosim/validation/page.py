@@ -77,6 +77,21 @@ def run_rows(runs: Mapping[str, Mapping[str, Any]]) -> list[list[str]]:
     return rows
 
 
+def cap_notes(periods: Mapping[str, pd.DataFrame]) -> list[str]:
+    """A warning for each native run that cleared at the cap while the feeder had room."""
+    notes = []
+    for name, table in periods.items():
+        idle = table[(table["status"] == "infeasible") & (table["actual_kw"] < table["limit_kw"])]
+        if name.startswith("native-") and len(idle):
+            notes.append(
+                f"{name} cleared at the price cap in {len(idle)} period(s) in which the feeder stayed under "
+                f"its limit, at {(idle['actual_kw'] / idle['limit_kw']).mean():.0%} of it on average. With "
+                "predictive bidding, idle units near the end of their range bid the cap whether they will "
+                "start or not. That raises its bills and discomfort; its settings are chosen for overshoot."
+            )
+    return notes
+
+
 def _checks(checks: list[dict[str, Any]]) -> Table:
     rows = [
         [
@@ -142,6 +157,7 @@ def _closed_loop(result: Mapping[str, Any], periods: Mapping[str, pd.DataFrame])
 
     return [
         Table(header, linked, caption),
+        *cap_notes(periods),
         _DIRECT,
         figures.time_figure(
             [*lines("actual_kw"), reference("limit_kw", "Limit")],
