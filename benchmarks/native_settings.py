@@ -10,6 +10,7 @@ import numpy as np
 from measure import TCLCOSIM, benchmark, heading, measure, row
 
 from federates.native import find_gridlabd
+from glm_templates.native_market import CLEARINGS_FILE
 from tclcosim.plan import make_plan
 
 NOT_PREDICTIVE = {"use_predictive_bidding TRUE": "use_predictive_bidding FALSE"}
@@ -21,8 +22,10 @@ CASES = {
     ("ramp", "no predictive bidding"): NOT_PREDICTIVE,
     ("ramp", "no override"): NO_OVERRIDE,
     ("ramp", "`demand cooling_demand`"): NO_FAN,
-    ("double-price", "override, no predictive bidding"): OVERRIDE | NOT_PREDICTIVE,
     ("double-price", "no predictive bidding"): NOT_PREDICTIVE,
+    ("double-price", "override, no predictive bidding"): OVERRIDE | NOT_PREDICTIVE,
+    ("double-price", "override"): OVERRIDE,
+    ("double-price", "`demand cooling_demand`"): NO_FAN,
 }
 
 
@@ -30,7 +33,7 @@ def main() -> None:
     executable = find_gridlabd(with_helics=False).path
     with benchmark(__doc__) as (folder, _, flags), ThreadPoolExecutor(2) as pool:
 
-        def overshoot_pct(number: int, case: tuple[str, str]) -> float:
+        def cells(number: int, case: tuple[str, str]) -> list[object]:
             out = folder / str(number)
             measure([*TCLCOSIM, "generate", *flags, "--market", case[0], "--out", out])
             text = (out / "model.glm").read_text(encoding="utf-8")
@@ -41,11 +44,13 @@ def main() -> None:
             measure([executable, "-D", "show_progress=FALSE", "model.glm"], out)
             plan = make_plan(out / "scenario.toml", {})
             kw = np.loadtxt(out / "feeder_head.csv", delimiter=",", usecols=1)[plan.measured] / 1000
-            return 100 * (kw.reshape(-1, plan.period_steps).mean(axis=1).max() / plan.scenario.limit_kw - 1)
+            overshoot = kw.reshape(-1, plan.period_steps).mean(axis=1).max() / plan.scenario.limit_kw - 1
+            infeasible = (out / CLEARINGS_FILE).read_text(encoding="utf-8").count("FAILURE")
+            return [f"`{case[0]}`", case[1], f"{overshoot:.2%}", infeasible]
 
-        heading("mode", "change", "overshoot")
-        for case, found in zip(CASES, pool.map(overshoot_pct, range(len(CASES)), CASES), strict=True):
-            row([f"`{case[0]}`", case[1], f"{found:.2f}%"])
+        heading("mode", "change", "overshoot", "infeasible, warm-up included")
+        for found in pool.map(cells, range(len(CASES)), CASES):
+            row(found)
 
 
 if __name__ == "__main__":
