@@ -1,5 +1,7 @@
 """The estimator in the loop, and the parts of tclmech that only it uses."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -12,7 +14,7 @@ from federates.estimated import EstimatedForecaster
 from federates.estimator_settings import EstimatorSettings, FirstGuess
 from federates.forecast import Sensed
 from tclmech import Envelope, ThermalModel, average_kw, curve_bid, thermostat
-from tclmech.estimator import Samples, physical
+from tclmech.estimator import Model, Samples, fit, forecast, physical
 from tclmech.estimator.physical_em import first_belief, fit_physical
 from tclmech.estimator.tracking import Track, bound
 
@@ -91,6 +93,28 @@ def test_real_houses_are_forecast_from_a_guess_that_is_half_wrong(tmp_path):
     )
     assert 0.01 < run.summary["forecast_rmse_f"] < 0.06 and run.summary["fallback_houses_max"] == 0
     assert "Forecast and bid errors" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_plain_em_learns_real_houses_from_six_hours(tmp_path):
+    span = {"houses": 10, "start": "10:00", "hours": 6, "warmup_hours": 1, "market": {"period_s": 60}}
+    run = tclcosim.run(span, tmp_path, strategy="none", report=False)
+    table = run.houses.pivot(index="house", columns="time")
+    air_f, running = table["air_temperature_f"].to_numpy(), table["hvac_kw"].to_numpy() > 1
+    sun = np.loadtxt(tmp_path / "weather_solar_global.player", delimiter=",", usecols=1)[60:420]
+    weather, rng = np.column_stack([run.periods["outdoor_f"], sun]), np.random.default_rng(0)
+    for error, noise in itertools.product(
+        (0.1, 0.5), (rng.normal, lambda size: rng.uniform(-1.73, 1.73, size))
+    ):
+        guess = physical.Parameters(*(value * rng.uniform(1 - error, 1 + error, 10) for value in HOUSE))
+        matrix = physical.coefficients(physical.to_vector(guess), 60)
+        off, unit = matrix[..., physical.STATES + 2], matrix[..., physical.STATES + 3]
+        gain, eye = matrix[..., physical.STATES : physical.STATES + 2], np.tile(np.eye(2), (10, 1, 1))
+        start = Model(
+            matrix[..., :2], gain, off, off + unit, eye / 240, np.full(10, 0.01), air_f[:, [0, 0]], eye
+        )
+        samples = Samples(air_f + 0.1 * noise(size=air_f.shape), running, weather)
+        miss_f = (forecast(fit(start, samples).model, samples, 5) - air_f)[:, 5:]
+        assert np.sqrt(np.mean(miss_f**2)) < 0.04
 
 
 @pytest.mark.parametrize("rounding_f", [0, 0.5])
