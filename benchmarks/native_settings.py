@@ -16,6 +16,7 @@ from tclcosim.plan import make_plan
 NOT_PREDICTIVE = {"use_predictive_bidding TRUE": "use_predictive_bidding FALSE"}
 NO_OVERRIDE = {r"use_override ON;\s*override override;": ""}
 NO_FAN = {"demand last_cooling_load": "demand cooling_demand"}
+WITH_FAN = {"demand cooling_demand": "demand last_cooling_load"}
 OVERRIDE = {"bid_mode ON;": "bid_mode ON; use_override ON; override override;"}
 CASES = {
     ("ramp", "no predictive bidding, no override"): NOT_PREDICTIVE | NO_OVERRIDE,
@@ -25,7 +26,7 @@ CASES = {
     ("double-price", "no predictive bidding"): NOT_PREDICTIVE,
     ("double-price", "override, no predictive bidding"): OVERRIDE | NOT_PREDICTIVE,
     ("double-price", "override"): OVERRIDE,
-    ("double-price", "`demand cooling_demand`"): NO_FAN,
+    ("double-price", "`demand last_cooling_load`"): WITH_FAN,
 }
 
 

@@ -50,7 +50,7 @@ class Mode(NamedTuple):
 
 MODES = {
     "ramp": Mode("RAMP", True, True, "last_cooling_load"),
-    "double-price": Mode("DOUBLE_PRICE", True, False, "last_cooling_load"),
+    "double-price": Mode("DOUBLE_PRICE", True, False, "cooling_demand"),
     "ramp-direct": Mode("RAMP", True, True, "last_cooling_load", direct=True),
 }
 DIRECT_OFFSET_F = 20

@@ -38,8 +38,7 @@ _SWITCHES = {
     "power": (
         "Power",
         "bid power",
-        "gridwise bids the mean power of the last period in which the unit ran, and step the power in "
-        "the present weather, both with the fan. The native controllers bid {demand}.",
+        "{ours}, with the fan. {native} bids {demand}.",
     ),
     "deadband": (
         "Deadband shift",
@@ -58,6 +57,10 @@ _SWITCHES = {
         "setpoint",
         "We keep the deviation of prices over a floor, so that houses still respond under a flat tariff.",
     ),
+}
+_OUR_POWER = {
+    "RAMP": "gridwise bids the mean power of the last period in which the unit ran",
+    "DOUBLE_PRICE": "step bids the power in the present weather",
 }
 _DEMANDS = {
     "cooling_demand": "the compressor's alone, at nominal voltage",
@@ -89,11 +92,12 @@ def check_bidding(logs: NativeLogs, deviation_floor: float) -> Findings:
         compared = int(np.count_nonzero(~(np.isnan(theirs) & np.isnan(matched[what]))))
         unit = "% of the range" if what == "setpoint" else "%"
         findings.checks.append(judge(f"{pair}: {what}", errors_pct.max(), TOLERANCE_PCT, unit, compared))
+    control = replay.mode.control_mode
     for key in _switches(replay):
         name, what, reason = _SWITCHES[key]
         gaps = _gaps(replayed(what, [key]), matched[what])
         gaps[100 * gaps / scales[what] <= TOLERANCE_PCT] = 0
-        reason = reason.format(demand=_DEMANDS[replay.mode.demand])
+        reason = reason.format(ours=_OUR_POWER[control], native=control, demand=_DEMANDS[replay.mode.demand])
         findings.differences.append(difference(name, mode, what, gaps, _UNITS[what], reason))
     findings.differences += _unswitched(logs, replay)
     return findings
@@ -122,12 +126,8 @@ def _unswitched(logs: NativeLogs, replay: Replay) -> list[Difference]:
         recent = switched[: replay.bid_step(period) + 1][::-1][: int(lockout_steps.max())]
         locked = (recent & (np.arange(1, len(recent) + 1)[:, None] < lockout_steps)).any(axis=0)
         locked_kw.append(replay.rated_kw(period) * locked)
-    fan = "The native bid leaves it out."
-    if replay.mode.demand != "cooling_demand":
-        fan = (
-            "A controller that bids cooling_demand, as is usual, leaves it out; these bid "
-            "last_cooling_load, which has it."
-        )
+    control, demand = replay.mode.control_mode, replay.mode.demand
+    fan = f"{control} bids {demand}, which {'leaves it out' if demand == 'cooling_demand' else 'has it too'}."
     found = [
         difference(
             "Fan",
