@@ -18,9 +18,8 @@ def runs(tmp_path_factory):
 
 @pytest.mark.parametrize("column", COLUMNS)
 def test_a_fleet_draws_what_it_bid(runs, column):
-    """An element's power follows the voltage, which the heaters move after it has bid. etp has no voltage."""
-    assert winter.bid_error(runs[0].periods, column) < (0.03 if column == "water_heater_kw" else 0.01)
-    assert winter.bid_error(runs[1].periods, column) < 0.01
+    for run in runs:
+        assert winter.bid_error(run.periods, column) < 0.01
 
 
 @pytest.mark.parametrize("column", COLUMNS)

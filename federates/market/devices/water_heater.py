@@ -57,21 +57,20 @@ class WaterHeaters(Storing):
         self._reserve = Reserve(fleet.settings["reserve"], self.units)
         self._day: tuple[date, Floats] | None = None
         self._held = np.zeros(self.units, bool)
-        self._sag = np.ones((2, self.units))
-        """Sums over each element's starts: its power, and that at the voltage before it started."""
+        self._ran_kw = np.zeros(self.units)
+        """Each element's power when it last ran. The present voltage would overstate that, since a price
+        that starts the element starts the neighbours' loads too."""
 
     def stored_kwh(self, readings: Columns) -> Floats:
         return self.tanks.stored_kwh(readings["temperature"], readings["height"] / self._height_ft)
 
     def observe(self, step: int, readings: Columns, weather: Mapping[str, float]) -> Floats:
         self._now, self.kw = readings, readings["actual_load"]
+        self._ran_kw = np.where(self.kw > 0, self.kw, self._ran_kw)
         if "voltage_factor" in readings:
             self.tanks = Tanks(*self.tanks[:3], *(readings[name] for name in TANK[3:]))
             rated_kw = self.tanks.element_kw * readings["voltage_factor"] ** 2
-            self._idle_kw, self.absent = rated_kw * (self.kw == 0), rated_kw <= 0
-            self._on_kw = np.where(self.kw > 0, self.kw, rated_kw * self._sag[0] / self._sag[1])
-        elif step % self.terms.config.period_steps == 0:
-            self._sag += np.array([self.kw, self._idle_kw]) * (self.kw * self._idle_kw > 0)
+            self._on_kw, self.absent = np.where(self._ran_kw > 0, self._ran_kw, rated_kw), rated_kw <= 0
         return self.kw
 
     def learn(self) -> None:
