@@ -67,6 +67,12 @@ def replace_weather(
         draft.notes.append(
             f"The model reads {', '.join(lost)} from its climate; in the run they stay constant."
         )
+    if first.get("tmyfile").lower().endswith(".tmy2"):
+        draft.warn(
+            "alone, GridLAB-D plays the model's TMY2 file an hour early, and two in summer time. The run "
+            "plays weather at its true time, so even with that file the peak comes that much later, and a "
+            "mild day's cooling can differ by 8%. --as-written keeps the model's timing."
+        )
     if first.get("cloud_model", "NONE") != "NONE":
         draft.notes.append("The climate's cloud model is left out; --as-written keeps it.")
 

@@ -26,10 +26,7 @@ def choose_limit(
             cooling_kw[step] += scale * grid.cooling_kw
             total_kw[step] += scale * grid.feeder_kw * (1 + LOSSES * with_losses) + feeder.fixed_load_kw
             grid.step()
-    losses = f", with {LOSSES:.1%} added for losses" if with_losses else ""
-    return limit_by_rule(
-        total_kw, cooling_kw, period_steps, measured, f"estimated with the etp engine{losses}"
-    )
+    return limit_by_rule(total_kw, cooling_kw, period_steps, measured, on_etp(with_losses))
 
 
 def limit_by_rule(
@@ -40,8 +37,17 @@ def limit_by_rule(
         float(kw[measured.start : measured.stop].reshape(-1, period_steps).mean(axis=1).max())
         for kw in (cooling_kw, total_kw)
     )
-    limit_kw = reference_limit_kw({"peak_kw": peak, "cooling_peak_kw": cooling_peak})
+    return explained_limit(peak, cooling_peak, "the cooling peak", how)
+
+
+def explained_limit(peak_kw: float, bidding_kw: float, bidding: str, how: str) -> tuple[float, str]:
+    """The reference rule's limit, and a note that says where it came from."""
+    limit_kw = reference_limit_kw({"peak_kw": peak_kw, "bidding_peak_kw": bidding_kw})
     return limit_kw, (
-        f"No limit was given, so it is {limit_kw:,g} kW: the peak with no market ({peak:,.0f} kW) "
-        f"less {REFERENCE_SHARE:.0%} of the cooling peak ({cooling_peak:,.0f} kW), both {how}."
+        f"No limit was given, so it is {limit_kw:,g} kW: the peak with no market ({peak_kw:,.0f} kW) "
+        f"less {REFERENCE_SHARE:.0%} of {bidding} ({bidding_kw:,.0f} kW), both {how}."
     )
+
+
+def on_etp(with_losses: bool) -> str:
+    return "estimated with the etp engine" + f", with {LOSSES:.1%} added for losses" * with_losses

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from federates.market.loop import run_market
-from tclcosim.pipeline.default_limit import LOSSES, SAMPLE_HOUSES
+from tclcosim.pipeline.default_limit import LOSSES, SAMPLE_HOUSES, explained_limit, on_etp
 from tclcosim.pipeline.etp import Etp
 from tclcosim.pipeline.market_config import market_config
 from tclcosim.results.devices import NO_MARKET_FILE, amount_columns, power_columns
-from tclcosim.results.metrics import REFERENCE_SHARE, reference_limit_kw
 from tclcosim.scenario.settings import Federation, Scenario
 
 if TYPE_CHECKING:
@@ -30,12 +29,13 @@ def limit_from_own_model(plan: "Plan") -> tuple[float, str]:
     feeders = [feeder.left_alone() if free.leaves_thermostats_alone else feeder for feeder in plan.feeders]
     with tempfile.TemporaryDirectory(prefix="tclcosim-") as folder:
         run = execute(replace(plan, scenario=free, feeders=feeders), Path(folder), report=False)
-        peaks, plan.no_market = run.summary, run.periods
-    limit_kw = reference_limit_kw(peaks)
-    return limit_kw, (
-        f"No limit was given, so it is {limit_kw:,g} kW: the peak with no market ({peaks['peak_kw']:,.0f} "
-        f"kW) less {REFERENCE_SHARE:.0%} of the peak of bidding load, both from a run of the model."
-    )
+        plan.no_market = run.periods
+    return _limit(plan.no_market, "from a run of the model")
+
+
+def _limit(free: pd.DataFrame, how: str) -> tuple[float, str]:
+    peak_kw, bidding_kw = (float(free[name].max()) for name in ("actual_kw", "bidding_kw"))
+    return explained_limit(peak_kw, bidding_kw, "the peak of bidding load", how)
 
 
 def _without_market(scenario: Scenario) -> Scenario:
@@ -75,11 +75,5 @@ def _free_periods(plan: "Plan") -> pd.DataFrame:
 
 def limit_from_free_run(plan: "Plan") -> tuple[float, str]:
     """The reference rule on those periods. Returns the limit and a note."""
-    plan.no_market, losses = _free_periods(plan), LOSSES * (plan.scenario.engine != "etp")
-    peak_kw, bidding_kw = (float(plan.no_market[name].max()) for name in ("actual_kw", "bidding_kw"))
-    limit_kw = reference_limit_kw({"peak_kw": peak_kw, "bidding_peak_kw": bidding_kw})
-    return limit_kw, (
-        f"No limit was given, so it is {limit_kw:,g} kW: the peak with no market ({peak_kw:,.0f} kW) less "
-        f"{REFERENCE_SHARE:.0%} of the peak of bidding load ({bidding_kw:,.0f} kW), both estimated with the "
-        "etp engine" + (f", with {losses:.1%} added for losses." if losses else ".")
-    )
+    plan.no_market = _free_periods(plan)
+    return _limit(plan.no_market, on_etp(plan.scenario.engine != "etp"))
