@@ -1,10 +1,13 @@
 """Help for compiled loops, which check no shapes and are compiled anew for each type."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike, NDArray
+
+_FLOAT = np.dtype(float)
 
 
 def filled(values: ArrayLike, shape: tuple[int, ...], kind: type = np.float64) -> NDArray[Any]:
@@ -14,6 +17,17 @@ def filled(values: ArrayLike, shape: tuple[int, ...], kind: type = np.float64) -
     array: NDArray[Any] = np.empty(shape, kind)
     array[...] = values
     return array
+
+
+def are_columns(arrays: Sequence[Any]) -> bool:
+    """Whether all are arrays of floats with one axis, of one length."""
+    first = arrays[0]
+    if type(first) is not np.ndarray or first.ndim != 1:
+        return False
+    for values in arrays:
+        if type(values) is not np.ndarray or values.shape != first.shape or values.dtype is not _FLOAT:
+            return False
+    return True
 
 
 def paired(first: NDArray[np.float64], second: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,14 +1,16 @@
 """How a user trades comfort for money: the response curve and the price statistics that it rests on."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from tclmech.arrays import filled
+from tclmech.arrays import are_columns, filled
 from tclmech.house import Floats, Ints
+
+_BELOW = np.array(-1.0)
 
 
 class PriceStatistics(NamedTuple):
@@ -37,9 +39,11 @@ class Preferences(NamedTuple):
 
     def price(self, setpoint_f: ArrayLike, statistics: PriceStatistics, cap: float = np.inf) -> Floats:
         """The inverse p(u): `cap` above the user's range, and -inf, which is no bid, below it."""
-        given = setpoint_f, self.min_f, self.desired_f, self.max_f, self.k, self._k(np.array(-1.0))
-        shape = np.broadcast(*given).shape
+        given: tuple[Any, ...] = setpoint_f, *self, self._k(_BELOW)
         numbers = float(statistics.mean), float(statistics.deviation), float(cap)
+        if are_columns(given):
+            return _prices(*given, *numbers)
+        shape = np.broadcast(*given).shape
         return _prices(*[filled(values, shape).ravel() for values in given], *numbers).reshape(shape)
 
     def about(self, desired_f: Floats) -> "Preferences":
@@ -57,7 +61,7 @@ class Preferences(NamedTuple):
 
     def of(self, house: Ints, houses: int) -> "Preferences":
         """An entry for each of these houses, out of `houses`."""
-        return Preferences(*(filled(values, (houses,))[house] for values in self))
+        return Preferences(*[filled(values, (houses,)).take(house) for values in self])
 
     def _with(self, min_f: Floats, desired_f: Floats, max_f: Floats) -> "Preferences":
         return Preferences(min_f, desired_f, max_f, self.k)

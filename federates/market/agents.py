@@ -13,7 +13,10 @@ from federates.market.plugins import load_device
 from federates.transport.messages import Controls, Floats, Reading
 from tclmech import Bids, PriceHistory
 from tclmech.arrays import sum_where
+from tclmech.clearing import pooled
 from tclmech.house import Bools
+
+_NO_BIDS = Bids(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
 
 class Offer(NamedTuple):
@@ -47,8 +50,7 @@ class Agents:
     @property
     def bidding_kw(self) -> float:
         """What the units that take part in the market draw together."""
-        drawn = (kw for name, kw in self.kw.items() if self.devices[name].fleet.bids)
-        return sum(sum_where(kw, kw != 0) for kw in drawn)
+        return sum([sum_where(kw, kw != 0) for name, kw in self.kw.items() if self.devices[name].fleet.bids])
 
     def observe(self, step: int, reading: Reading) -> None:
         """Take in one step."""
@@ -63,25 +65,26 @@ class Agents:
         """Bid for the period that starts at `step`, which is one after the last observed."""
         cap, lost, silent_kw = self._config.price_cap, self._lost(), 0.0
         error = self._config.bid_error
-        factor = 1 + error * self._bid_noise.uniform(-1, 1, self.homes) if error else np.ones(0)
-        self.bids, sent = {}, [Bids(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))]
+        factor = 1 + error * self._bid_noise.uniform(-1, 1, self.homes) if error else 1.0
+        self.bids, sent = {}, list[Bids]()
         for name, device in self.devices.items():
             home, asked = device.fleet.home, device.trades or device.bids_with_no_market
-            bids = device.bid(step, self.history.statistics) if asked else sent[0]
+            bids = device.bid(step, self.history.statistics) if asked else _NO_BIDS
             if not device.fleet.bids:
                 continue
-            silent = device.absent | lost[home] | (not asked)
+            silent = (
+                device.absent | lost[home] | (not asked) if self._config.lost or not asked else device.absent
+            )
             unit, price, kw = bids
-            if silent.any():
+            if np.count_nonzero(silent):
                 silent_kw += float(self.kw[name][silent].sum())
                 heard = np.flatnonzero(~silent[unit])
                 unit, price, kw = unit[heard], price[heard], kw[heard]
             if error:
-                price = np.where(price < cap, price * factor[home[unit]], price)
+                price = np.where(price < cap, price * np.take(factor, home[unit]), price)
             self.bids[name] = Bids(unit, price, kw)
-            sent.append(Bids(home[unit], price, kw))
-        pooled = Bids(*map(np.concatenate, zip(*sent, strict=True)))
-        return Offer(pooled, silent_kw, self._swing_kw)
+            sent.append(Bids(unit if name == COOLING else home[unit], price, kw))
+        return Offer(pooled(sent or [_NO_BIDS]), silent_kw, self._swing_kw)
 
     def answer(self, step: int, price: float) -> None:
         """Answer the price of the period that starts at `step`."""

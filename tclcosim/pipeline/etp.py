@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from datetime import UTC
 
 import numpy as np
-from numba import njit
 
 from federates.market.config import COOLING, Fleet, MarketConfig
 from federates.market.devices.heating import HEATING, HEATING_SETPOINT
@@ -20,14 +19,14 @@ from glm_templates.feeder import Feeder
 from glm_templates.model import Weather
 from tclcosim.pipeline.devices import Kind, Simulated
 from tclcosim.pipeline.devices.cooling import LATENT_FRACTION
+from tclcosim.pipeline.etp_kernels import LOCKOUT_S, houses_step, thermostats
 from tclmech import Envelope, ThermalModel
 from tclmech.arrays import filled
 from tclmech.devices.heater import output, pump_curves
 from tclmech.devices.solar import sun_direction
-from tclmech.forecast import THERMOSTAT_LEAD_S
-from tclmech.house import Bools, Ints
+from tclmech.house import Ints
 
-LOCKOUT_S = 120
+_NONE = np.zeros(0)
 
 
 class Surroundings:
@@ -38,6 +37,7 @@ class Surroundings:
         self.step_s, self.local_s = clock.step_s, utc_s + _offsets_s(clock)
         self.played = played = {name: np.round(values, 4) for name, values in weather.played().items()}
         self.outdoor_f, self.humidity = played["temperature"], played["humidity"]
+        self.total_over_sensible = total_over_sensible(LATENT_FRACTION, self.humidity)
 
         local = self.local_s.astype("datetime64[s]")
         day = (local.astype("datetime64[D]") - local.astype("datetime64[Y]")).astype(int)
@@ -80,7 +80,7 @@ class EtpGrid:
         self._houses, self._fixed_load_kw, self._outside = houses, fixed_load_kw, surroundings
         self._physics = physics = population.physics(houses)
         envelope = Envelope(physics.ua, physics.mass_conductance, physics.air_capacity, physics.mass_capacity)
-        self._model = ThermalModel(envelope, surroundings.step_s)
+        model = ThermalModel(envelope, surroundings.step_s)
         self._constants = {
             "UA": physics.ua,
             "mass_heat_coeff": physics.mass_conductance,
@@ -91,11 +91,17 @@ class EtpGrid:
             "thermostat_deadband": houses.deadband_f,
             "thermostat_cycle_time": np.full(len(houses), float(LOCKOUT_S)),
         }
-        ratings = physics.solar_aperture_ft2, physics.design_cooling_btu_h, houses.cop, physics.fan_kw
-        self._ratings = np.array(ratings, float)
-        self._skew_s = population.skew_s(houses)
+        self._rows = np.array(
+            [
+                *(physics.solar_aperture_ft2, physics.design_cooling_btu_h, houses.cop, physics.fan_kw),
+                *(model.ua, houses.other_load_kw, population.skew_s(houses) % 86_400),
+                *model.transition.reshape(-1, 4).T,
+                *model.heat_response.reshape(-1, 4).T,
+            ],
+            float,
+        )
         self._shape = np.array(population.OTHER_LOAD_SHAPE)
-        self._state_f = np.stack([houses.initial_f, houses.initial_f], axis=1)
+        self._air_f = self._next_air_f = self._next_mass_f = np.array(houses.initial_f, float)
         self._setpoint_f, self._running = houses.desired_f, np.zeros(len(houses), bool)
         self._heating = np.zeros(len(houses), bool)
         if self._heaters:
@@ -103,47 +109,50 @@ class EtpGrid:
             self._constants["design_heating_capacity"] = self._heaters["capacity_btu_h"]
         self._switched_s = np.full(len(houses), -LOCKOUT_S)
         self._step, self._energy_wh = 0, 0.0
-        self._decide(self._state_f, {})
+        self._decide({})
 
     def step(self, controls: Controls | None = None) -> Reading:
         """Advance one step. Controls act at its end."""
-        controls = controls or {}
-        step_s, earlier_f = self._outside.step_s, self._state_f
-        running = self._running | self._heating if self._heaters else self._running
-        self._state_f = self._dynamics.advance(earlier_f, running)
-        self._energy_wh += self.feeder_kw * step_s / 3.6
+        self._energy_wh += self.feeder_kw * self._outside.step_s / 3.6
         self._step += 1
-        self._setpoint_f = controls.get(COOLING, {}).get("cooling_setpoint", self._setpoint_f)
-        return self._decide(earlier_f, controls)
+        if controls:
+            self._setpoint_f = controls.get(COOLING, {}).get("cooling_setpoint", self._setpoint_f)
+        return self._decide(controls or {})
 
-    def _decide(self, earlier_f: Floats, controls: Controls) -> Reading:
-        houses, physics, outside, step = self._houses, self._physics, self._outside, self._step
-        outdoor_f, humidity = float(outside.outdoor_f[step]), float(outside.humidity[step])
+    def _decide(self, controls: Controls) -> Reading:
+        outside, step, fan_kw = self._outside, self._step, self._physics.fan_kw
+        earlier_f, air_f, mass_f = self._air_f, self._next_air_f, self._next_mass_f
+        outdoor_f, humidity = outside.outdoor_f.item(step), outside.humidity.item(step)
+        self._air_f, sun_w_ft2 = air_f, outside.sun_walls.item(step)
         self._switch(earlier_f, controls)
-        running, sun_w_ft2 = self._running, float(outside.sun_walls[step])
 
-        other_kw = _other_kw(houses.other_load_kw, self._shape, self._skew_s, outside.local_s[step])
-        internal = other_kw * (population.HEAT_GAIN_FRACTION * BTU_H_PER_KW)
-        fleets, loads_kw = {}, 0.0
+        fleets, heaters, loads_kw, loads_btu_h, added = {}, {}, 0.0, _NONE, _NONE
         for fleet, load in self._loads:
-            fleets[fleet.name] = load.step(step, controls.get(fleet.name, {}), self._state_f[:, 0])
-            internal = internal + np.bincount(fleet.home, load.heat_btu_h, len(houses))
+            fleets[fleet.name] = load.step(step, controls.get(fleet.name, {}), air_f)
+            own_btu_h = np.bincount(fleet.home, load.heat_btu_h, len(air_f)).astype(float)
+            loads_btu_h = loads_btu_h + own_btu_h if len(loads_btu_h) else own_btu_h
             loads_kw += float(load.kw.sum())
-        gain, capacity, compressor_kw, removed, hvac_kw, hvac_heat = _loads(
-            running,
-            internal,
-            self._ratings,
-            sun_w_ft2 * BTU_H_PER_KW / 1000,
-            outdoor_f,
-            total_over_sensible(LATENT_FRACTION, humidity),
-        )
-        self.cooling_kw = float(hvac_kw.sum())
-        heaters = {}
         if given := self._heaters:
             btu_h, kw = output(given["pump"], given["capacity_btu_h"], given["cop"], outdoor_f)
-            added, heating_kw = btu_h + physics.fan_kw * BTU_H_PER_KW, (kw + physics.fan_kw) * self._heating
-            removed, hvac_heat = np.where(self._heating, -added, removed), hvac_heat + added * self._heating
+            added, heating_kw = (btu_h + fan_kw * BTU_H_PER_KW) * self._heating, (kw + fan_kw) * self._heating
             loads_kw += float(heating_kw.sum())
+        now = houses_step(
+            self._rows,
+            air_f,
+            mass_f,
+            self._running,
+            loads_btu_h,
+            added,
+            self._shape,
+            outside.local_s.item(step),
+            sun_w_ft2 * BTU_H_PER_KW / 1000,
+            outdoor_f,
+            outside.total_over_sensible[step],
+        )
+        hvac_kw, self._next_air_f, self._next_mass_f = now[0], now[2], now[3]
+        self.cooling_kw, other_kw = np.add.reduce(now[:2], axis=1).tolist()
+        self.feeder_kw: float = self.cooling_kw + other_kw + self._fixed_load_kw + loads_kw
+        if given:
             heaters = {
                 "is_HEAT_on": self._heating.astype(float),
                 "hvac_power": hvac_kw + heating_kw,
@@ -151,26 +160,22 @@ class EtpGrid:
                 "adj_heating_cap": btu_h,
                 "adj_heating_cop": given["cop"] / pump_curves(outdoor_f)[1],
             }
-        self._dynamics = self._model.dynamics(outdoor_f, gain, gain, removed)
-        self.feeder_kw = self.cooling_kw + float(other_kw.sum()) + self._fixed_load_kw + loads_kw
-        weather = {
-            "temperature": outdoor_f,
-            "humidity": humidity,
-            "solar_horiz": float(outside.sun_horizontal[step]),
-            **dict.fromkeys(WALLS, sun_w_ft2),
-        }
+        weather = dict.fromkeys(WALLS, sun_w_ft2)
+        weather.update(
+            temperature=outdoor_f, humidity=humidity, solar_horiz=outside.sun_horizontal.item(step)
+        )
         fleets[COOLING] = {
-            "air_temperature": self._state_f[:, 0],
-            "mass_temperature": self._state_f[:, 1],
-            "cooling_setpoint": self._setpoint_f,
-            "is_COOL_on": running,  # type: ignore[dict-item]
-            "hvac_load": hvac_kw,
-            "Qa": gain + hvac_heat,
-            "Qm": gain,
-            "Qh": hvac_heat,
-            "adj_cooling_cap": capacity,
-            "cooling_demand": compressor_kw,
             **self._constants,
+            "air_temperature": air_f,
+            "mass_temperature": mass_f,
+            "cooling_setpoint": self._setpoint_f,
+            "is_COOL_on": self._running,  # type: ignore[dict-item]
+            "hvac_load": hvac_kw,
+            "Qa": now[4],
+            "Qm": now[5],
+            "Qh": now[6],
+            "adj_cooling_cap": now[7],
+            "cooling_demand": now[8],
             **heaters,
         }
         if heaters:
@@ -178,21 +183,24 @@ class EtpGrid:
         return Reading(self._energy_wh, weather, fleets)
 
     def _switch(self, earlier_f: Floats, controls: Controls) -> None:
-        """Let the thermostats decide. A heater's is a cooler's in mirrored temperatures."""
-        step_s, houses = self._outside.step_s, self._houses
-        now_s, shape = self._step * step_s, self._running.shape
-        shared = self._state_f, earlier_f, houses.deadband_f, self._switched_s, now_s, step_s
-        running = _thermostats(1.0, self._running, filled(self._setpoint_f, shape), *shared)
+        """Let the thermostats decide. A unit does not start while the other side of its thermostat runs."""
+        step_s, was_running, shape = self._outside.step_s, self._running, self._running.shape
+        shared = (
+            self._air_f,
+            earlier_f,
+            self._houses.deadband_f,
+            self._switched_s,
+            self._step * step_s,
+            step_s,
+        )
+        self._running = thermostats(1.0, was_running, self._heating, filled(self._setpoint_f, shape), *shared)
         if self._heaters:
-            running &= ~self._heating
             given = controls.get(HEATING, {})
             self._heating_setpoint_f = given.get(HEATING_SETPOINT, self._heating_setpoint_f)
-            heating = _thermostats(-1.0, self._heating, filled(self._heating_setpoint_f, shape), *shared)
-            heating &= (self._heaters["fitted"] > 0) & ~(running | self._running)
-            self._switched_s[heating != self._heating] = now_s
-            self._heating = heating
-        self._switched_s[running != self._running] = now_s
-        self._running = running
+            barred = (self._heaters["fitted"] <= 0) | self._running | was_running
+            self._heating = thermostats(
+                -1.0, self._heating, barred, filled(self._heating_setpoint_f, shape), *shared
+            )
 
 
 class Etp:
@@ -220,60 +228,3 @@ class Etp:
         return [
             grid.step(own) for grid, own in zip(self.grids, controls or [{}] * len(self.grids), strict=True)
         ]
-
-
-@njit(cache=True)
-def _thermostats(
-    sign: float,
-    running: Bools,
-    setpoint_f: Floats,
-    state_f: Floats,
-    earlier_f: Floats,
-    deadband_f: Floats,
-    switched_s: Ints,
-    now_s: int,
-    step_s: int,
-) -> Bools:
-    """`tclmech.thermostat`, on the air that is expected a moment ahead."""
-    decided = np.empty_like(running)
-    for i in range(len(running)):
-        felt_f = sign * (state_f[i, 0] + (state_f[i, 0] - earlier_f[i, 0]) * THERMOSTAT_LEAD_S / step_s)
-        aim_f, half_f, on = sign * setpoint_f[i], deadband_f[i] / 2, running[i]
-        wanted = (on & (felt_f > aim_f - half_f)) | (~on & (felt_f >= aim_f + half_f))
-        decided[i] = on if now_s < switched_s[i] + LOCKOUT_S else wanted
-    return decided
-
-
-@njit(cache=True)
-def _other_kw(size_kw: Floats, shape: Floats, skew_s: Ints, local_s: int) -> Floats:
-    kw = np.empty(len(size_kw))
-    for i in range(len(kw)):
-        kw[i] = size_kw[i] * shape[np.uint64(local_s - skew_s[i]) // np.uint64(3600) % np.uint64(24)]
-    return kw
-
-
-@njit(cache=True, error_model="numpy")
-def _loads(
-    running: Bools,
-    internal_btu_h: Floats,
-    ratings: Floats,
-    sun_btu_h_ft2: float,
-    outdoor_f: float,
-    total_over_sensible: float,
-) -> tuple[Floats, ...]:
-    """The gain of air and of mass; each unit's capacity, compressor kW and heat removed while it runs; and
-    its kW and heat as it is.
-    """
-    aperture_ft2, design_btu_h, cop, fan_kw = ratings[0], ratings[1], ratings[2], ratings[3]
-    derated = 1.48924533 - 0.00514995 * outdoor_f
-    kw_per_btu_h = (0.01066989 * max(outdoor_f, 40) - 0.01363961) / BTU_H_PER_KW
-    n = len(running)
-    gain, capacity, compressor_kw = np.empty(n), np.empty(n), np.empty(n)
-    removed, kw, heat = np.empty(n), np.empty(n), np.empty(n)
-    for i in range(n):
-        gain[i] = (internal_btu_h[i] + aperture_ft2[i] * sun_btu_h_ft2) / 2
-        capacity[i] = design_btu_h[i] * derated
-        compressor_kw[i] = capacity[i] / cop[i] * kw_per_btu_h
-        removed[i] = capacity[i] / total_over_sensible - fan_kw[i] * BTU_H_PER_KW
-        kw[i], heat[i] = (compressor_kw[i] + fan_kw[i]) * running[i], -removed[i] * running[i]
-    return gain, capacity, compressor_kw, removed, kw, heat

@@ -3,10 +3,12 @@
 from collections.abc import Callable
 
 import numpy as np
+from numba import njit
 
 from federates.market.devices.device import Account
 from federates.transport.messages import Columns, Floats
 from tclmech import View
+from tclmech.arrays import filled
 from tclmech.house import Bools
 
 
@@ -21,37 +23,72 @@ class Comfort(Account):
         overridden: Bools | None,
         fitted: Bools,
     ) -> None:
-        self._fitted = fitted
+        self._fitted, self._setpoint_f, self._overridden = fitted, setpoint_f, overridden
         self.view, self._desired_f, self._running, self._step_h = view, desired_f, running, step_h
-        self._forecast_f, self._excess_f_sum = view.outlook.state_f, np.zeros(len(setpoint_f))
-        self._columns = {"setpoint_f": setpoint_f}
-        if overridden is not None:
-            self._columns["overridden"] = overridden.astype(float)
+        self._air_f, self._wishes_f, self._runs = list[Floats](), list[Floats](), list[Bools]()
 
     def add(self, step: int, readings: Columns) -> None:
-        air_f, desired_f = readings["air_temperature"], self._desired_f(step)
-        if "desired_f" not in self._columns:
-            self._columns = {"air_temperature_f": air_f, **self._columns, "desired_f": desired_f}
-        self._excess_f_sum += np.maximum(air_f - desired_f, 0.0)
-        self._forecast_f = self.view.outlook.dynamics.advance(self._forecast_f, self._running(readings))
+        self._air_f.append(readings["air_temperature"])
+        self._wishes_f.append(self._desired_f(step))
+        self._runs.append(self._running(readings))
 
     def close(self, readings: Columns) -> dict[str, Floats]:
-        start_f, end_f = self._columns["air_temperature_f"], readings["air_temperature"]
-        expected_f = (self.view.outlook.state_f[:, 0] + self._forecast_f[:, 0]) / 2
-        outlook = self.view.outlook
-        edge_f = (
-            outlook.running - 0.5
-        ) * outlook.deadband_f  # from the air to a setpoint that switches the unit
-        return self._columns | {
-            "discomfort_f_h": self._excess_f_sum * self._step_h * self._fitted,
-            "forecast_error_f": self._forecast_f[:, 0] - end_f,
-            "bid_price_error": self._price(expected_f + edge_f) - self._price((start_f + end_f) / 2 + edge_f),
+        view, outlook, count = self.view, self.view.outlook, len(self._fitted)
+        found = _review(
+            filled(outlook.dynamics.transition, (count, 2, 2)),
+            *[filled(values, (count, 2)) for values in (*outlook.dynamics[1:], outlook.state_f)],
+            np.array([*self._air_f, readings["air_temperature"]], float),
+            np.array(self._wishes_f, float),
+            np.array([outlook.running, *self._runs], bool),
+            *[filled(values, (count,)) for values in (outlook.deadband_f, *view.preferences[:3:2])],
+        )
+        expected, true = (view.preferences.price(found[n], view.statistics) for n in (2, 3))
+        columns = {"air_temperature_f": self._air_f[0], "setpoint_f": self._setpoint_f}
+        if self._overridden is not None:
+            columns["overridden"] = self._overridden.astype(float)
+        return columns | {
+            "desired_f": self._wishes_f[0],
+            "discomfort_f_h": found[0] * self._step_h * self._fitted,
+            "forecast_error_f": found[1],
+            "bid_price_error": expected - true,
         }
 
-    def _price(self, setpoint_f: Floats) -> Floats:
-        preferences = self.view.preferences
-        within_f = np.minimum(np.maximum(setpoint_f, preferences.min_f), preferences.max_f)
-        return preferences.price(within_f, self.view.statistics)
+
+@njit(cache=True)
+def _review(
+    transition: Floats,
+    drive_off: Floats,
+    drive_on: Floats,
+    state_f: Floats,
+    air_f: Floats,
+    desired_f: Floats,
+    runs: Bools,
+    deadband_f: Floats,
+    min_f: Floats,
+    max_f: Floats,
+) -> Floats:
+    """Rows of the summed excess temperature, the forecast's error at the end, and the setpoint within range
+    that would switch the unit in mid-period: as forecast, and as it was. `runs` starts a step early.
+    """
+    steps, count = desired_f.shape
+    found = np.zeros((4, count))
+    excess_f, air, mass = found[0], state_f[:, 0].copy(), state_f[:, 1].copy()
+    for step in range(steps):
+        for i in range(count):
+            excess_f[i] += max(air_f[step, i] - desired_f[step, i], 0.0)
+        for i in range(count):
+            on = np.int64(runs[step + 1, i] != 0)
+            to_air, to_mass = (drive_off[i, 0], drive_on[i, 0])[on], (drive_off[i, 1], drive_on[i, 1])[on]
+            air[i], mass[i] = (
+                transition[i, 0, 0] * air[i] + transition[i, 0, 1] * mass[i] + to_air,
+                transition[i, 1, 0] * air[i] + transition[i, 1, 1] * mass[i] + to_mass,
+            )
+    for i in range(count):
+        edge_f = (runs[0, i] - 0.5) * deadband_f[i]
+        found[1, i] = air[i] - air_f[steps, i]
+        found[2, i] = min(max((state_f[i, 0] + air[i]) / 2 + edge_f, min_f[i]), max_f[i])
+        found[3, i] = min(max((air_f[0, i] + air_f[steps, i]) / 2 + edge_f, min_f[i]), max_f[i])
+    return found
 
 
 class BothSides(Account):

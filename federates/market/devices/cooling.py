@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numba import njit
 
 from federates.market.config import COOLING, Fleet
 from federates.market.devices.comfort import Comfort
@@ -61,7 +62,7 @@ def house_group(
 
 def is_cooling(houses: Columns) -> Bools:
     """Whether each air conditioner runs in the coming step."""
-    return houses["is_COOL_on"] > 0
+    return np.asarray(houses["is_COOL_on"], bool)
 
 
 def preferences_of(fleet: Fleet) -> Preferences:
@@ -99,6 +100,7 @@ class Cooling(Device):
         super().__init__(fleet, terms, first)
         config, settings, count = terms.config, fleet.settings, len(fleet.home)
         self.fitted = self.parameters.get("fitted", np.ones(count)) > 0
+        self._unfitted = ~self.fitted
         self.gap: Gap | None = None
         self._other: Cooling | None = None
         self._other_ran = np.full(count, -np.inf)
@@ -123,7 +125,6 @@ class Cooling(Device):
         forecaster = self._forecaster(first, np.maximum(on_steps, off_steps))
         self.agents = AirConditioners(forecaster, self._deadband_f, on_steps, off_steps, config.step_s)
         self._in_force_f = self.written_f = first[SETPOINT]
-        self._confirmed_f: Floats | None = None
         if config.future:
             self._courses = courses(config, first, forecaster, self._truth, self._unit(first))
 
@@ -149,20 +150,19 @@ class Cooling(Device):
         if SETPOINT in readings and not (self._other and self.fleet.settings.get("hands_off")):
             self._confirm(readings[SETPOINT])
         truth.houses, truth.weather, truth.running = readings, weather, is_cooling(readings)
-        self.absent = ~self.fitted
+        self.absent = self._unfitted
         if "voltage_factor" in readings:
-            self.absent |= readings["voltage_factor"] < LEAST_VOLTAGE_PU
-        truth.kw = readings["hvac_power" if "hvac_power" in readings else "hvac_load"] * (
-            truth.running & ~self.absent
-        )
+            self.absent = self.absent | (readings["voltage_factor"] < LEAST_VOLTAGE_PU)
+        drawn_kw = readings["hvac_power" if "hvac_power" in readings else "hvac_load"]
+        truth.kw = _own_kw(drawn_kw, truth.running, self.absent)
         if self._other:
             self._other_ran[readings[OTHER_SIDE] > 0] = step
             self._other_ran[truth.running] = -np.inf
-            self.absent |= (step - self._other_ran) * self.terms.config.step_s < CHANGEOVER_S
+            self.absent = self.absent | ((step - self._other_ran) * self.terms.config.step_s < CHANGEOVER_S)
         if self._overrides:
             self._overrides.step(air_f - self.setpoints.desired_f(step))
             self._overrides.comfort_f *= self.fitted & (self.gap.holds if self.gap else True)
-            self.absent |= self._overrides.comfort_f > 0
+            self.absent = self.absent | (self._overrides.comfort_f > 0)
         if self._lagging:
             air_f = self._lagging.reading_f
             self._lagging.observe()
@@ -243,10 +243,9 @@ class Cooling(Device):
         return {SETPOINT: self.written_f}
 
     def _confirm(self, setpoint_f: Floats) -> None:
-        if setpoint_f is self.written_f is self._confirmed_f:  # etp hands back the very array, at each step
+        if setpoint_f is self.written_f:  # etp hands back the very array
             return
-        self._confirmed_f, wrong = setpoint_f, ~(np.abs(setpoint_f - self.written_f) < 1e-3)
-        if wrong.any():
+        if (wrong := ~(np.abs(setpoint_f - self.written_f) < 1e-3)).any():
             at = int(wrong.argmax())
             found_f, sent_f = abs(setpoint_f[at]), abs(self.written_f[at])
             raise MessageError(
@@ -271,6 +270,11 @@ class Cooling(Device):
 
     def _unit(self, first: Columns) -> Unit:
         return air_conditioner(first)
+
+
+@njit(cache=True)
+def _own_kw(drawn_kw: Floats, running: Bools, absent: Bools) -> Floats:
+    return drawn_kw * (running & ~absent)
 
 
 def _lockout_steps(first: Columns, step_s: int) -> tuple[Ints, Ints]:
