@@ -42,6 +42,11 @@ def sum_where(values: NDArray[np.float64], wanted: NDArray[np.bool_]) -> float:
     return float(np.add.reduce(_chosen(filled(values, wanted.shape), wanted)))
 
 
+def wake_compiler() -> None:
+    """The first compiled call in a process takes a third of a second. Make it now."""
+    sum_where(np.zeros(1), np.zeros(1, bool))
+
+
 @njit(cache=True)
 def _chosen(values: NDArray[np.float64], wanted: NDArray[np.bool_]) -> NDArray[np.float64]:
     chosen, count = np.empty(len(values)), np.uint64(0)

@@ -157,7 +157,7 @@ class Coordinator:
         ]
         bidding_kw = np.minimum(_with_total(wanted_kw), limits_kw - _with_total(taken_kw))
         if self._whole:
-            self._whole.other_kw(), self._whole.correction_kw()  # it learns as it forecasts
+            self._whole.refit()
         spreads = zip([self._whole or self._learners[0], *self._learners], self._margins, strict=True)
         return limits_kw - [
             margin.kw(meter.variance(bidding_kw[at])) for at, (meter, margin) in enumerate(spreads)

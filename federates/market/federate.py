@@ -10,6 +10,7 @@ from federates.transport.configs import MARKET_CONFIG, BrokerSettings, prefixed
 from federates.transport.cores import message_bytes
 from federates.transport.link import FederationError, Link
 from federates.transport.messages import Controls, Freshness, MessageError, Reading
+from tclmech.arrays import wake_compiler
 
 
 class Grids:
@@ -63,5 +64,6 @@ def run_market(folder: Path, reach: BrokerSettings) -> list[str]:
     largest = max(message_bytes(config.schema(feeder).publication_info()) for feeder in config.feeders)
     with Link(folder / MARKET_CONFIG, reach, config.step_s, largest, late=True) as link:
         grids = Grids(config, link)
+        wake_compiler()  # while the grids load their models
         loop.run_market(config, folder, grids)
     return grids.neighbours.notes()

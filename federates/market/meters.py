@@ -72,6 +72,11 @@ class LearningForecast(MeterForecast):
         self._other = OtherLoad(config.step_s, config.period_steps)
         self._bids = BidError(config.step_s * config.period_steps, config.feedback)
 
+    def refit(self) -> None:
+        """Learn what forecasting would as a period ends, for a caller that needs only `variance`."""
+        self.other_kw()
+        self.correction_kw()
+
     def variance(self, bidding_kw: float) -> float:
         """Of the coming period's power, if the bidders are to draw about this much."""
         return self._other.variance() + self._bids.variance(bidding_kw)

@@ -49,7 +49,9 @@ class ParquetTable:
             if place not in self._writers:
                 place.mkdir(exist_ok=True)
                 path = place / f"{self._name}.partial"
-                self._writers[place] = pq.ParquetWriter(path, piece.schema, use_dictionary=list(keys))
+                self._writers[place] = pq.ParquetWriter(
+                    path, piece.schema, use_dictionary=list(keys), write_statistics=list(keys)
+                )
             self._writers[place].write_table(piece)
 
     def publish(self) -> None:

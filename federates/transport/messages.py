@@ -6,12 +6,15 @@ Names are GridLAB-D's own. A message may hold more than the market needs at that
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 from numpy.typing import NDArray
+
+from federates.transport.writer import Form, texts
 
 Floats = NDArray[np.float64]
 Columns = Mapping[str, Floats]
@@ -120,13 +123,14 @@ class Schema:
         return info
 
     def encode(self, reading: Reading, step: int = 1) -> bytes:
-        message: dict[str, Any] = {self.meter: {METERED: reading.energy_wh}, self.weather: reading.weather}
-        for group in self.groups:
-            columns = {
-                name: reading.fleets[group.fleet][name].tolist() for name in self.properties(group, step)
-            }
-            _fill(message, group.objects, columns)
-        return orjson.dumps(message)
+        cells = [
+            (number, name, texts(reading.fleets[group.fleet][name]))
+            for number, group in enumerate(self.groups)
+            for name in self.properties(group, step)
+        ]
+        shared = [(self.meter, METERED, texts([reading.energy_wh]))]
+        shared += [(self.weather, name, texts([value])) for name, value in reading.weather.items()]
+        return self._write([*shared, *cells])
 
     def decode(self, text: str | bytes, step: int) -> Reading:
         message = _parse(text)
@@ -138,16 +142,14 @@ class Schema:
         return Reading(energy_wh, {name: float(values[0]) for name, values in weather.items()}, fleets)
 
     def encode_controls(self, controls: Controls) -> bytes:
-        message: dict[str, Any] = {}
-        for group in self.groups:
-            given = controls.get(group.fleet, {})
-            columns = {
-                name: np.asarray(given[name], float).tolist() for name in group.controls if name in given
-            }
-            for name in set(columns) & set(group.keywords):
-                columns[name] = [group.keywords[name][int(value)] for value in columns[name]]
-            _fill(message, group.objects, columns)
-        return orjson.dumps(message)
+        return self._write(
+            [
+                (number, name, texts(controls[group.fleet][name], group.keywords.get(name, ())))
+                for number, group in enumerate(self.groups)
+                for name in group.controls
+                if name in controls.get(group.fleet, {})
+            ]
+        )
 
     def decode_controls(self, text: str | bytes) -> Controls:
         message = _parse(text)
@@ -157,6 +159,22 @@ class Schema:
             if given := [name for name in group.controls if name in first]:
                 controls.setdefault(group.fleet, {}).update(_columns(message, group, given))
         return controls
+
+    @cached_property
+    def _forms(self) -> dict[object, Form]:
+        return {}
+
+    def _write(self, columns: Sequence[tuple[int | str, str, list[bytes]]]) -> bytes:
+        """Each column is an object's name or a group's number, a property, and its values."""
+        key, values = tuple((owner, name, len(own)) for owner, name, own in columns), list[bytes]()
+        if key not in self._forms:
+            named = [([at] if isinstance(at, str) else self.groups[at].objects, name) for at, name, _ in key]
+            if [len(objects) for objects, _ in named] != [count for _, _, count in key]:
+                raise ValueError("a column needs one value for each object of its group")
+            self._forms[key] = Form(named)
+        for _, _, own in columns:
+            values += own
+        return self._forms[key].fill(values)
 
 
 class Freshness:
@@ -174,13 +192,6 @@ class Freshness:
             at = int(frozen.argmax())
             raise MessageError(f"{self._houses[at]}: air_temperature is stale, still exactly {air_f[at]}")
         self._last_f, self._moving = air_f, change > 1e-6
-
-
-def _fill(message: dict[str, Any], objects: Sequence[str], columns: Mapping[str, list[Any]]) -> None:
-    entries = [message.setdefault(name, {}) for name in objects] if columns else []
-    for name, values in columns.items():
-        for entry, value in zip(entries, values, strict=True):
-            entry[name] = value
 
 
 def _parse(text: str | bytes) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtri
 
 from tclmech.house import Floats
 from tclmech.signals import Signal
@@ -15,6 +14,8 @@ SHORTEST_ABSENCE_H = 3.0
 
 def away_times(leaving: Floats, returning: Floats) -> tuple[Floats, Floats]:
     """The hours at which each home empties and fills, in whole minutes, from two uniform draws."""
+    from scipy.special import ndtri  # slow to import
+
     leave_h, back_h = (
         mean + deviation * np.clip(ndtri(draw), -3, 3)
         for (mean, deviation), draw in ((LEAVING_H, leaving), (RETURNING_H, returning))

@@ -33,6 +33,24 @@ def test_a_message_has_the_form_of_helics_msg_and_loses_no_digit():
     assert all((houses[name] == values).all() for name, values in reading.fleets["cooling"].items())
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_groups_that_share_objects_of_any_name_are_written_as_a_dictionary_would_be(seed):
+    rng, names = np.random.default_rng(seed), ["a,b", "\0", 'q"%s', "é", "\\u0000", "z"]
+    groups = [Group(f"f{n}", rng.permutation(names)[:n].tolist(), controls=[f"p{n}", "q"]) for n in range(6)]
+    schema = Schema(groups, "head", "sky", [], 5)
+    for _ in range(6):
+        controls, expected = {}, {}
+        for group in groups:
+            for name in (name for name in group.controls if rng.random() < 0.7):
+                values = rng.normal(size=len(group.objects)) * 10.0 ** rng.integers(-20, 20)
+                controls.setdefault(group.fleet, {})[name] = values
+                for owner, value in zip(group.objects, values, strict=True):
+                    expected.setdefault(owner, {})[name] = value
+        assert json.loads(schema.encode_controls(controls)) == expected
+    with pytest.raises(ValueError, match="one value for each object"):
+        schema.encode_controls({"f2": {"q": np.zeros(3)}})
+
+
 def test_complex_numbers_and_keywords_are_read_as_helics_msg_writes_them():
     modes = {"mode": ["OFF", "ON"]}
     tanks = Group(

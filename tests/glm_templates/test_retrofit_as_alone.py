@@ -113,6 +113,13 @@ def test_a_weather_file_that_is_missing_is_named_since_it_sizes_the_units(tmp_pa
     assert noted(adapt(tmp_path, WITHOUT_SPOT + SKIES + house("a")), "a.tmy3 was not found")
 
 
+@pytest.mark.parametrize("file, warned", [("b.tmy2", True), ("a.tmy3", False)])
+def test_a_model_whose_weather_runs_early_alone_is_warned_of(tmp_path, file, warned):
+    shutil.copyfile(SAMPLES / ("12839.tm2" if warned else "723170TYA.CSV"), tmp_path / file)
+    sky = f"module climate;\nobject climate {{ tmyfile {file}; }}\n"
+    assert bool(noted(adapt(tmp_path, WITHOUT_SPOT + sky + house("a")), "an hour early")) == warned
+
+
 def test_too_many_objects_are_refused_before_the_model_is_parsed(tmp_path):
     for opening in ("", "#ifndef X\n#endif\n"):
         with pytest.raises(GlmError, match="more than the limit of 200,000 objects"):

@@ -29,7 +29,7 @@ def heat_removed_btu_h(
     return capacity_btu_h / total_over_sensible(latent, humidity) - fan_kw * BTU_H_PER_KW
 
 
-def total_over_sensible(latent: Floats | float, humidity: float) -> Any:
+def total_over_sensible(latent: Floats | float, humidity: Floats | float) -> Any:
     return 1.1 + latent / (1 + np.exp(4 - 10 * humidity))
 
 
