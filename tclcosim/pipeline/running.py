@@ -81,6 +81,7 @@ def execute(
             if plan.scenario.engine == "etp":
                 engine = Etp(config, plan.kinds, plan.feeders, plan.surroundings, progress)
                 run_market(config, out, wrap(engine), observer)
+                del engine, plan.surroundings  # a long run's report needs their memory
             else:
                 grids = {name: out / place for name, place in plan.grids.items()}
                 executable = plan.executable and plan.executable.path

@@ -1,5 +1,7 @@
 """The report's charts of power and price."""
 
+import pandas as pd
+
 from tclcosim.report.figures import BLACK, BLUE, GREY, SKY, VERMILION, Figure, Trace, time_figure, translucent
 from tclcosim.report.page import Block, Section
 from tclcosim.report.picker import picker
@@ -52,20 +54,19 @@ def _steps(run: Run) -> list[Block]:
     periods, period_s = run.periods, run.summary["period_s"]
     if "peak_step_kw" not in periods or not (run.folder / "steps.parquet").is_file():
         return []
-    steps = run.steps
-    each = len(steps) // len(periods)
-    loading = steps["actual_kw"] / periods["limit_kw"].astype(float).repeat(each).to_numpy()
-    congested = (periods["status"] == "congested").repeat(each).to_numpy()
+    kw = pd.read_parquet(run.folder / "steps.parquet", columns=["actual_kw"])["actual_kw"].to_numpy()
+    each, congested = len(kw) // len(periods), (periods["status"] == "congested").to_numpy()
+    over = (kw.reshape(-1, each) > periods[["limit_kw"]].to_numpy(float))[congested]
     caption = (
         f"Power over each of the engine's steps of {period_s / each:g} s. The limit is on the period's mean."
     )
     if congested.any():
-        caption += f" {(loading[congested] > 1).mean():.0%} of the steps in congested periods are over it."
-    if len(steps) > MOST_STEPS:
+        caption += f" {over.mean():.0%} of the steps in congested periods are over it."
+    if len(kw) > MOST_STEPS:
         caption += " The run is long, so only each period's highest step is drawn."
         line = period_line(periods, "peak_step_kw", "Highest step", BLUE, period_s, KW, width=0.8)
     else:
-        line = period_line(steps, "actual_kw", "Step", BLUE, period_s // each, KW, width=0.8)
+        line = period_line(run.steps, "actual_kw", "Step", BLUE, period_s // each, KW, width=0.8)
     visible = limit_visibility(periods["limit_kw"].min(), periods["actual_kw"].max())
     traces = [
         line,

@@ -27,7 +27,8 @@ from markupsafe import Markup
 from tclcosim.report.figures import THEME, Figure
 
 _TEMPLATES = Path(__file__).parent / "templates"
-_PLOTLY_MARK = "<!--plotly-->"
+_PLOTLY = Markup("<!--plotly-->")
+_PIECE = 1 << 20
 _NUMBER = re.compile(r"[-+−±$≤≥<> ]*\d[\d,.]*(e[-+]?\d+)?\s?\S{0,6}|[–—]?")
 
 
@@ -85,19 +86,20 @@ def write_page(
 ) -> None:
     """Write the page in one move, so that a failure leaves the earlier one. Empty sections are left out."""
     sections = [section for section in sections if section.blocks]
-    text = (
-        _environment()
-        .get_template("page.html.j2")
-        .render(title=title, subtitle=subtitle, notices=notices, sections=sections, theme=THEME)
+    charts = any(isinstance(block, dict) for section in sections for block in section.blocks)
+    template = _environment().get_template("page.html.j2")
+    parts = template.generate(
+        title=title, subtitle=subtitle, notices=notices, sections=sections, theme=THEME, plotly=_PLOTLY
     )
-    before, _, after = text.rpartition(_PLOTLY_MARK)
     partial = path.with_name(path.name + ".partial")
     try:
         with open(partial, "wb") as file:
-            file.write(before.encode(errors="replace"))
-            if any(isinstance(block, dict) for section in sections for block in section.blocks):
-                file.writelines([b"<script>", _plotly_js(), b"</script>"])
-            file.write(after.encode(errors="replace"))
+            for part in parts:  # a long run's page is too large to hold several times over
+                if part != _PLOTLY:
+                    pieces = (part[at : at + _PIECE] for at in range(0, len(part), _PIECE))
+                    file.writelines(piece.encode(errors="replace") for piece in pieces)
+                elif charts:
+                    file.writelines([b"<script>", _plotly_js(), b"</script>"])
         os.replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)

@@ -1,7 +1,6 @@
 """A run folder, opened as pandas tables."""
 
 from functools import cached_property
-from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -62,8 +61,10 @@ class Run:
         return read_totals(self._file(self.folder / TOTALS_FILE).parent)
 
     def _periods(self, folder: Path) -> pd.DataFrame:
-        text = self._file(folder / "periods.csv").read_bytes()
-        table = pd.read_csv(BytesIO(text[: text.rfind(b"\n") + 1]))
+        with open(self._file(folder / "periods.csv"), "rb") as file:
+            whole_rows = sum(line.endswith(b"\n") for line in file) - 1
+            file.seek(0)
+            table = pd.read_csv(file, nrows=max(whole_rows, 0))
         return table.assign(
             time=pd.to_datetime(table["time"], utc=True).dt.tz_convert(self.summary["timezone"])
         )
