@@ -139,15 +139,15 @@ def residential(draft: Draft, spots: list[Spot], three_phase: bool) -> list[Spot
     if three_phase:
         chosen |= set(marks) - triplex
     chosen = chosen or {name for name, mark in marks.items() if mark == "R"}
-    if not chosen and len(triplex) < len(positive):
+    if not chosen:
         raise draft.model.error(
             0,
             "the feeder has no residential service (no house with air conditioning, and no load on a triplex "
-            "node); give --three-phase-houses to put houses in the place of its three-phase loads",
-        )
-    if not chosen:
-        raise draft.model.error(
-            0, "the feeder has no residential service, and no three-phase load to put houses in the place of"
+            + (
+                "node); give --three-phase-houses to put houses in the place of its three-phase loads"
+                if len(triplex) < len(positive)
+                else "node), and no three-phase load to put houses in the place of"
+            ),
         )
     return [spot for spot in positive if spot.name in chosen]
 
