@@ -44,6 +44,7 @@ def find_edges(
     chose to be off. So the search jumps from one such threshold to the next, and is exact.
     """
     count, sensed = len(running), len(sensor) > 0
+    plain = not (sensed or len(shift) or len(held))
     edges, found = np.empty((count, errors.shape[1], steps)), np.empty((steps, LANES))
     flat, edge = np.zeros((_LOWER + 1 + _START) * LANES), np.empty(LANES)
     work = flat.reshape(-1, LANES)
@@ -72,14 +73,16 @@ def find_edges(
             while searching:
                 for n in range(_AIR * LANES, (_LOWER + 1) * LANES):
                     flat[n] = flat[n + _START * LANES]
-                for step in range(steps):
+                if plain:
+                    _plain_steps(flat, lead, steps)
+                for step in range(steps * (not plain)):
                     for j in range(width * (len(shift) > 0)):
                         work[_SHIFT, j] = shift[first + j, step]
                     for j in range(width * (len(held) > 0)):
                         work[_HELD, j] = held[first + j, step]
                     for j in range(width * sensed):
                         work[_ERROR, j] = errors[first + j, future, step]
-                    _step(flat, lead, rounding, sensed)
+                    _any_step(flat, lead, rounding, sensed)
                 searching = _note(flat, edge, found)
             for j in range(width):
                 for n in range(steps):
@@ -104,39 +107,56 @@ def _note(work: Floats, edge: Floats, found: Floats) -> int:
 
 
 @njit(cache=True, error_model="numpy")
-def _step(work: Floats, lead: float, rounding: float, sensed: bool) -> None:
-    """One decision of each thermostat, and the step that follows it."""
+def _plain_steps(work: Floats, lead: float, steps: int) -> None:
+    for _ in range(steps):
+        _step(work, lead, 0.0, False, True)
 
-    def of(row: int, j: int) -> int:
-        return row * LANES + j
 
+@njit(cache=True, error_model="numpy")
+def _any_step(work: Floats, lead: float, rounding: float, sensed: bool) -> None:
+    _step(work, lead, rounding, sensed, False)
+
+
+@njit(inline="always")
+def _of(row: int, j: int) -> int:
+    return row * LANES + j
+
+
+@njit(inline="always")
+def _step(work: Floats, lead: float, rounding: float, sensed: bool, plain: bool) -> None:
+    """One decision of each thermostat, and the step that follows. `plain` has no sensor, shift or hold."""
     for j in range(LANES):
-        air, mass, lagged = work[of(_AIR, j)], work[of(_MASS, j)], work[of(_LAGGED, j)]
-        locked, held, lower = work[of(_LOCKED, j)], work[of(_HELD, j)], work[of(_LOWER, j)]
-        was_on, half, setpoint = work[of(_ON, j)] > 0, work[of(_HALF, j)], work[of(_SETPOINT, j)]
-        read, expected = lagged + work[of(_ERROR, j)], air + lead * work[of(_CHANGE, j)]
+        air, mass, lagged = work[_of(_AIR, j)], work[_of(_MASS, j)], work[_of(_LAGGED, j)]
+        locked, held, lower = work[_of(_LOCKED, j)], work[_of(_HELD, j)], work[_of(_LOWER, j)]
+        was_on, half, setpoint = work[_of(_ON, j)] > 0, work[_of(_HALF, j)], work[_of(_SETPOINT, j)]
+        read, expected = lagged + work[_of(_ERROR, j)], air + lead * work[_of(_CHANGE, j)]
         felt = read if sensed else expected
         if rounding:
             felt = np.rint(felt / rounding) * rounding
         threshold = felt + (half if was_on else -half)
-        shifted, answers = threshold - work[of(_SHIFT, j)], held != held
-        wanted = (answers & (setpoint <= shifted)) | (held <= threshold)
+        shifted, answers = threshold if plain else threshold - work[_of(_SHIFT, j)], plain or held != held
+        wanted = (answers & (setpoint <= shifted)) | (not plain and held <= threshold)
         decides = locked <= 0
-        work[of(_LOWER, j)] = shifted if decides & answers & (not wanted) & (shifted > lower) else lower
+        work[_of(_LOWER, j)] = shifted if decides & answers & (not wanted) & (shifted > lower) else lower
         switches = decides & (wanted != was_on)
-        on, on_lockout, off_lockout = was_on != switches, work[of(_ON_LOCKOUT, j)], work[of(_OFF_LOCKOUT, j)]
+        on, on_lockout, off_lockout = (
+            was_on != switches,
+            work[_of(_ON_LOCKOUT, j)],
+            work[_of(_OFF_LOCKOUT, j)],
+        )
         lockout = on_lockout if on else off_lockout
-        work[of(_LOCKED, j)] = (lockout if switches else locked) - 1
-        work[of(_ON, j)] = 1.0 if on else 0.0
-        work[of(_ON_STEPS, j)] += 1.0 if on else 0.0
-        air_on, air_off = work[of(_AIR_ON, j)], work[of(_AIR_OFF, j)]
-        mass_on, mass_off = work[of(_MASS_ON, j)], work[of(_MASS_OFF, j)]
-        change = work[of(_KEEPS, j)] * air + work[of(_AIR_BY_MASS, j)] * mass + (air_on if on else air_off)
-        free = work[of(_MASS_BY_AIR, j)] * air + work[of(_MASS_BY_MASS, j)] * mass
-        work[of(_MASS, j)], work[of(_CHANGE, j)] = free + (mass_on if on else mass_off), change
-        lagged = work[of(_OWN, j)] * lagged + work[of(_BEFORE, j)] * air
-        work[of(_LAGGED, j)] = lagged + work[of(_AFTER, j)] * (air + change)
-        work[of(_AIR, j)] = air + change
+        work[_of(_LOCKED, j)] = (lockout if switches else locked) - 1
+        work[_of(_ON, j)] = 1.0 if on else 0.0
+        work[_of(_ON_STEPS, j)] += 1.0 if on else 0.0
+        air_on, air_off = work[_of(_AIR_ON, j)], work[_of(_AIR_OFF, j)]
+        mass_on, mass_off = work[_of(_MASS_ON, j)], work[_of(_MASS_OFF, j)]
+        change = work[_of(_KEEPS, j)] * air + work[_of(_AIR_BY_MASS, j)] * mass + (air_on if on else air_off)
+        free = work[_of(_MASS_BY_AIR, j)] * air + work[_of(_MASS_BY_MASS, j)] * mass
+        work[_of(_MASS, j)], work[_of(_CHANGE, j)] = free + (mass_on if on else mass_off), change
+        if not plain:
+            lagged = work[_of(_OWN, j)] * lagged + work[_of(_BEFORE, j)] * air
+            work[_of(_LAGGED, j)] = lagged + work[_of(_AFTER, j)] * (air + change)
+        work[_of(_AIR, j)] = air + change
 
 
 @njit(cache=True)

@@ -25,7 +25,7 @@ def are_columns(arrays: Sequence[Any]) -> bool:
     if type(first) is not np.ndarray or first.ndim != 1:
         return False
     for values in arrays:
-        if type(values) is not np.ndarray or values.shape != first.shape or values.dtype is not _FLOAT:
+        if type(values) is not np.ndarray or values.shape != first.shape or values.dtype != _FLOAT:
             return False
     return True
 

@@ -50,14 +50,14 @@ class Coordinator:
         self._tested: deque[Floats] = deque()  # each open period's limits, infinite where they did not bind
         self._drawn_kw = np.zeros(count)
 
-    def meter(self, step: int, earlier_kw: Floats | None, bidding_kw: Sequence[float]) -> None:
+    def meter(self, step: int, earlier_kw: Sequence[float] | None, bidding_kw: Sequence[float]) -> None:
         """Take in each feeder's power over the step just ended, and its bidding units' for the coming one."""
         for at, meter in enumerate(self.meters):
             meter.meter(None if earlier_kw is None else float(earlier_kw[at]), bidding_kw[at])
         if self._whole:
-            self._whole.meter(None if earlier_kw is None else float(earlier_kw.sum()), sum(bidding_kw))
+            self._whole.meter(None if earlier_kw is None else float(np.sum(earlier_kw)), sum(bidding_kw))
         if self._margins and earlier_kw is not None:
-            self._drawn_kw += earlier_kw / self._config.period_steps
+            self._drawn_kw += np.divide(earlier_kw, self._config.period_steps)
             if step % self._config.period_steps == 0:
                 self._calibrate()
 
@@ -71,7 +71,7 @@ class Coordinator:
         """Clear a period. Returns the substation's award and each feeder's."""
         config, cap = self._config, self._config.price_cap
         own_kw = [feeder.limit_kw or np.inf for feeder in config.feeders]
-        limits_kw = np.append(limit_kw, own_kw if feeder_limits_kw is None else feeder_limits_kw)
+        limits_kw = np.array([limit_kw, *(own_kw if feeder_limits_kw is None else feeder_limits_kw)], float)
         metered = list(zip(offers, self.meters, strict=True))
         demands = [o.bids._replace(kw=o.bids.kw * (1 + meter.marginal_loss)) for o, meter in metered]
         others = [meter.other_kw() + o.silent_kw * (1 + meter.marginal_loss) for o, meter in metered]

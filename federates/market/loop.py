@@ -106,7 +106,8 @@ class Market:
                 self._open.ledgers[number].add(step, reading, agents.kw)
         # Power is taken from the energy register: an engine may still be iterating on the present step.
         before_wh, self._energy_wh = self._energy_wh, [reading.energy_wh for reading in readings]
-        earlier_kw = np.subtract(self._energy_wh, before_wh) * 3.6 / config.step_s if before_wh else None
+        drawn = zip(self._energy_wh, before_wh, strict=False)
+        earlier_kw = [(now_wh - then_wh) * 3.6 / config.step_s for now_wh, then_wh in drawn] or None
         self._coordinator.meter(step, earlier_kw, [agents.bidding_kw for agents in self._agents])
         self._unlearnt = True
         if step + 1 == config.last_step or not self._schema.answers_at(step):

@@ -48,9 +48,11 @@ def thin(curve: np.ndarray, price: float, most: int) -> np.ndarray:
     """At most `most` rows of (kW, price), with the ends and those on either side of the clearing price."""
     if len(curve) <= most:
         return curve
-    refused = np.count_nonzero(curve[:, 1] > price)
-    keep = np.append(np.arange(most - 3) * (len(curve) - 1) // (most - 4), [1, refused - 1, refused])
-    return curve[np.unique(keep.clip(0, len(curve) - 1))]
+    refused, last = int(np.count_nonzero(curve[:, 1] > price)), len(curve) - 1
+    keep = np.zeros(len(curve), bool)
+    keep[np.arange(most - 3) * last // (most - 4)] = True
+    keep[1] = keep[max(refused - 1, 0)] = keep[min(refused, last)] = True
+    return curve[keep]
 
 
 def _curves(path: Path) -> Iterator[np.ndarray]:
