@@ -46,6 +46,8 @@ class Agents:
         """Each unit's power in the step last observed."""
         self.bids: dict[str, Bids] = {}
         """The bids that last arrived, by unit."""
+        self.silent_kw: dict[str, float] = {}
+        """The power of the units from which none did."""
 
     @property
     def bidding_kw(self) -> float:
@@ -63,10 +65,10 @@ class Agents:
 
     def bid(self, step: int) -> Offer:
         """Bid for the period that starts at `step`, which is one after the last observed."""
-        cap, lost, silent_kw = self._config.price_cap, self._lost(), 0.0
+        cap, lost = self._config.price_cap, self._lost()
         error = self._config.bid_error
         factor = 1 + error * self._bid_noise.uniform(-1, 1, self.homes) if error else 1.0
-        self.bids, sent = {}, list[Bids]()
+        self.bids, self.silent_kw, sent = {}, {}, list[Bids]()
         for name, device in self.devices.items():
             home, asked = device.fleet.home, device.trades or device.bids_with_no_market
             bids = device.bid(step, self.history.statistics) if asked else _NO_BIDS
@@ -77,14 +79,14 @@ class Agents:
             )
             unit, price, kw = bids
             if np.count_nonzero(silent):
-                silent_kw += float(self.kw[name][silent].sum())
+                self.silent_kw[name] = float(self.kw[name][silent].sum())
                 heard = np.flatnonzero(~silent[unit])
                 unit, price, kw = unit[heard], price[heard], kw[heard]
             if error:
                 price = np.where(price < cap, price * np.take(factor, home[unit]), price)
             self.bids[name] = Bids(unit, price, kw)
             sent.append(Bids(unit if name == COOLING else home[unit], price, kw))
-        return Offer(pooled(sent or [_NO_BIDS]), silent_kw, self._swing_kw)
+        return Offer(pooled(sent or [_NO_BIDS]), sum(self.silent_kw.values(), 0.0), self._swing_kw)
 
     def answer(self, step: int, price: float) -> None:
         """Answer the price of the period that starts at `step`."""

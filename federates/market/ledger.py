@@ -46,7 +46,7 @@ class Ledger:
         self.view, self.bids, self.award = agents.cooling.view, bids, award
         self._devices, self._homes, self._config = agents.devices, agents.homes, config
         self._strategy, self._fallback = strategy, agents.cooling.fallback
-        self._devices_bids = agents.bids
+        self._devices_bids, self._silent_kw = agents.bids, agents.silent_kw
         self._accounts = {name: device.account() for name, device in agents.devices.items()}
         self._kw_sums = {name: np.zeros(len(device.fleet.home)) for name, device in agents.devices.items()}
         self._energy_wh: list[float] = []
@@ -83,6 +83,7 @@ class Ledger:
                 bidding_kw += houses[device.column]
         houses["cleared_kw"] = self.bids.allocation_kw(price, self._homes, cap)
         houses["bill_usd"] = bidding_kw * (steps * step_h) * price
+        promised_kw = self.award.promised_kw
         for name, device in self._devices.items():
             if name == COOLING or device.fleet.bids:
                 bids = self._devices_bids.get(name)
@@ -91,8 +92,10 @@ class Ledger:
                 else:
                     won_kw = bids.allocation_kw(price, len(device.fleet.home), cap).sum() if bids else 0
                 sums[f"cleared_{device.column}"] = float(won_kw)
+                if not device.priced:  # only a forecast, and no part of the bidding load
+                    promised_kw -= float(won_kw) + self._silent_kw.get(name, 0.0)
         sums |= {"bidding_kw": float(bidding_kw.sum()), **self._strategy.figures(self.view, price)}
-        sums |= {"fallback_houses": self._fallback}
+        sums |= {"fallback_houses": self._fallback, "bid_error_kw": sums["bidding_kw"] - promised_kw}
         actual_kw = (reading.energy_wh - self._energy_wh[0]) / 1000 / (steps * step_h)
         steps_kw = np.subtract([*self._energy_wh[1:], reading.energy_wh], self._energy_wh) / 1000 / step_h
         return Outcome(self.award, actual_kw, steps_kw, self._outdoor_f_sum / steps, sums, houses)

@@ -164,7 +164,6 @@ class Market:
                 **ledger.figures(outcome),
                 "engine": config.engine,
                 **ledger.further_figures(outcome),
-                "bid_error_kw": outcome.sums["bidding_kw"] - outcome.award.promised_kw,
                 **trade.sources,
             }
 

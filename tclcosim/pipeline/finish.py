@@ -12,7 +12,7 @@ from federates.market.config import MarketConfig
 from federates.market.journal import PERIODS_FILE, seal
 from glm_templates.model import HEAD_FILE
 from tclcosim.results import Run, metrics, summary
-from tclcosim.results.devices import device_figures
+from tclcosim.results.devices import cold_water_notices, device_figures
 from tclcosim.results.plans import add_plan_figures
 from tclcosim.results.totals import write_totals
 
@@ -43,6 +43,9 @@ def finish(folder: Path, config: MarketConfig, error: str | None = None, report:
         for name, periods in run.feeder_periods.items():
             figures.setdefault("by_feeder", {})[name] = metrics.limit_figures(periods, period_s)
         figures |= device_figures(run.periods, period_s)
+        if figures["strategy"] != "none":
+            notices = cold_water_notices(folder, figures.get("cold_water_gal", 0.0))
+            figures |= {key: [*figures[key], *notices] for key in ("notes", "notices") if notices}
         add_plan_figures(run)
         if figures["engine"] != "etp":
             _add_grid_figures(run, config)

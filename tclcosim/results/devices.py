@@ -1,6 +1,7 @@
 """The figures of the further kinds of load, from the columns that their devices put in the tables."""
 
 from collections.abc import Iterable
+from pathlib import Path
 
 import pandas as pd
 
@@ -41,3 +42,18 @@ def device_figures(periods: pd.DataFrame, period_s: int) -> dict[str, float]:
     if stored := [value for name, value in figures.items() if name.endswith(STORED)]:
         figures["stored_change_kwh"] = sum(stored)
     return figures
+
+
+def cold_water_notices(folder: Path, cold_gal: float) -> list[str]:
+    """For a run with a market, unless its tanks are known to give as much cold water with none."""
+    free = folder / NO_MARKET_FILE
+    free_gal = float(pd.read_csv(free)["cold_water_gal"].sum()) if cold_gal and free.exists() else None
+    if cold_gal < 1.01 * (free_gal or 0) + 1:
+        return []
+    against = (
+        "; `--strategy none` shows how much they give" if free_gal is None else f", against {free_gal:,.0f}"
+    )
+    return [
+        f"The tanks gave {cold_gal:,.0f} gal of cold water{against} with no market. A tank keeps enough only "
+        "for draws that it has seen: give `--warmup-hours 24`, or raise `water_heater.reserve`."
+    ]

@@ -38,9 +38,33 @@ def test_promises_hold_under_a_limit_that_nothing_can_meet(tmp_path):
 
 def test_broken_promises_are_counted(tmp_path):
     """A slow charger cannot fill the car, and eight people empty a small tank."""
-    ev, tank = {"charger_kw": 1, "daily_miles": 100}, {"people": 8, "tank_gal": 20, "element_kw": 1}
-    summary = run(tmp_path, devices="ev,water_heater", hours=9, ev=ev, water_heater=tank).summary
+    ev, tank = (
+        {"charger_kw": 1, "daily_miles": 100},
+        {"people": 8, "tank_gal": 20, "element_kw": 1, "reserve": 1},
+    )
+    summary = run(tmp_path, devices="ev,water_heater", hours=9, ev=ev, water_heater=tank, report=True).summary
     assert summary["unmet_ev_kwh"] > 20 and 100 < summary["cold_water_gal"] < summary["water_gal"]
+    assert not any("cold water" in note for note in summary["notes"])  # it is as cold with no market
+
+
+def test_cold_water_that_the_market_causes_is_a_notice(tmp_path):
+    tank = {"share": 1, "people": 4, "tank_gal": 30, "reserve": 0.05}
+    starved = {"devices": "water_heater", "strategy": "curve", "limit_kw": 1, "hours": 9}
+    result = run(tmp_path, water_heater=tank, report=True, **starved)
+    free_gal = pd.read_csv(result.folder / "no_market.csv")["cold_water_gal"].sum()
+    said = (
+        f"{result.summary['cold_water_gal']:,.0f} gal of cold water, against {free_gal:,.0f} with no market"
+    )
+    assert any(said in notice for notice in result.summary["notices"])
+
+
+@pytest.mark.parametrize("more", [{}, {"feeders": 2, "homes": {"lost_pct": 30}}])
+def test_solar_is_no_part_of_the_bidders_error(tmp_path, more):
+    noon = {"start": "11:00", "hours": 2, "strategy": "curve", "solar": {"share": 1}}
+    periods = run(tmp_path, devices="cooling,solar", **noon, **more).periods
+    idle = periods[(periods["hvac_kw"] == 0) & (periods["cleared_hvac_kw"] == 0)][2:]
+    assert len(idle) > 10 and idle["solar_kw"].max() < -20
+    assert idle["bid_error_kw"].to_numpy() == pytest.approx(-idle["correction_kw"], abs=1e-9)
 
 
 def test_with_every_message_lost_devices_do_what_they_do_with_no_market(tmp_path):
