@@ -32,6 +32,7 @@ def generate(request: Request, market: Annotated[str | None, _MARKET] = None) ->
         allow_commands=request.allow_commands,
         to_run=False,
         also_check=lambda: check_out(out, request.overwrite),
+        tell=show_notes,
     )
     show_notes(plan.notes)
     if market is None:

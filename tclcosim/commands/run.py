@@ -20,6 +20,7 @@ def run(request: Request) -> None:
         request.settings,
         allow_commands=request.allow_commands,
         also_check=lambda: check_out(out, request.overwrite),
+        tell=show_notes,
     )
     show_notes(plan.notes)
     try:

@@ -29,7 +29,11 @@ def validate(request: Request) -> None:
         check_place(out, request.overwrite)
 
     plan = make_plan(
-        request.scenario, request.settings, allow_commands=request.allow_commands, also_check=check_first
+        request.scenario,
+        request.settings,
+        allow_commands=request.allow_commands,
+        also_check=check_first,
+        tell=show_notes,
     )
     check_plan(plan)
     show_notes(plan.notes)

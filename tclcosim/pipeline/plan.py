@@ -99,10 +99,11 @@ def make_plan(
     to_run: bool = True,
     only_check: bool = False,
     also_check: Callable[[], object] = lambda: None,
+    tell: Callable[[list[str]], None] = lambda notes: None,
 ) -> Plan:
     """Raises one InputError with every fault of the scenario, of its files, and from `also_check`.
 
-    With `only_check` nothing is simulated, and so the plan is not fit to run.
+    With `only_check` nothing is simulated, and so the plan is not fit to run. `tell` hears of a long wait.
     """
     scenario, bad = read_scenario(source, overrides, allow_commands)
     faults, notes = list(bad.values()), list[str]()
@@ -213,6 +214,8 @@ def make_plan(
     plan.notices += prices.notes if prices and not scenario.prices else []
     plan.notices += [note for note in notes if isinstance(note, Notice)]
     if scenario.limit_kw is None and limits_kw is None and not only_check:
+        if scenario.feeder:
+            tell(["The model first runs with no market, to find a limit. --limit-kw spares that time."])
         limit_kw, note = _default_limit(plan, surveyor)
         plan.scenario = plan.scenario.model_copy(update={"limit_kw": limit_kw})
         plan.notices.append(note)
