@@ -61,7 +61,7 @@ def _pickled(kind: type) -> bytes:
     import cloudpickle
 
     class Pickler(cloudpickle.Pickler):
-        """Leaves out what differs from one session to the next, so that a sweep knows its runs again."""
+        """Leaves out what differs between Python processes, so that a sweep knows its runs again."""
 
         def reducer_override(self, part: Any) -> Any:
             if isinstance(part, CodeType):
