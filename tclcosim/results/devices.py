@@ -51,9 +51,9 @@ def cold_water_notices(folder: Path, cold_gal: float) -> list[str]:
     if cold_gal < 1.01 * (free_gal or 0) + 1:
         return []
     against = (
-        "; `--strategy none` shows how much they give" if free_gal is None else f", against {free_gal:,.0f}"
+        "; --strategy none shows how much they give" if free_gal is None else f", against {free_gal:,.0f}"
     )
     return [
         f"The tanks gave {cold_gal:,.0f} gal of cold water{against} with no market. A tank keeps enough only "
-        "for draws that it has seen: give `--warmup-hours 24`, or raise `water_heater.reserve`."
+        "for draws that it has seen: give --warmup-hours 24, or raise water_heater.reserve."
     ]
