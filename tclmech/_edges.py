@@ -75,14 +75,15 @@ def find_edges(
                     flat[n] = flat[n + _START * LANES]
                 if plain:
                     _plain_steps(flat, lead, steps)
-                for step in range(steps * (not plain)):
-                    for j in range(width * (len(shift) > 0)):
-                        work[_SHIFT, j] = shift[first + j, step]
-                    for j in range(width * (len(held) > 0)):
-                        work[_HELD, j] = held[first + j, step]
-                    for j in range(width * sensed):
-                        work[_ERROR, j] = errors[first + j, future, step]
-                    _any_step(flat, lead, rounding, sensed)
+                else:
+                    for step in range(steps):
+                        for j in range(width * (len(shift) > 0)):
+                            work[_SHIFT, j] = shift[first + j, step]
+                        for j in range(width * (len(held) > 0)):
+                            work[_HELD, j] = held[first + j, step]
+                        for j in range(width * sensed):
+                            work[_ERROR, j] = errors[first + j, future, step]
+                        _any_step(flat, lead, rounding, sensed)
                 searching = _note(flat, edge, found)
             for j in range(width):
                 for n in range(steps):
