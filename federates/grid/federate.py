@@ -17,7 +17,7 @@ def run_grid(folder: Path, reach: BrokerSettings) -> None:
     """Step the feeder in `folder` to the end of the run. It changes the working directory."""
     os.chdir(folder)
     config = GridConfig.load(Path())
-    schema = config.schema
+    schema = reach.spoken(config.schema)
     states, setpoints = f"{config.name}/states", f"{config.name}/setpoints"
     with Link(Path(GRID_CONFIG), reach, config.step_s, message_bytes(schema.publication_info())) as link:
         engine = Engine(config.model, schema, config.step_s)

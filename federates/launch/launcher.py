@@ -40,7 +40,7 @@ def launch(
         patience = f"--timeout={timeout_s * START_PATIENCE:.0f}s"
         broker = [broker_path(), *broker_arguments(len(grids) + 1, port), patience]
         federation.start("broker", broker, folder, os.environ, title="the broker")
-        reach = BrokerSettings(f"{LOOPBACK}:{port}", timeout_s=timeout_s)
+        reach = BrokerSettings(f"{LOOPBACK}:{port}", timeout_s=timeout_s, private=not gridlabd)
         for name, place in grids.items():
             if gridlabd:
                 command = native.grid_command(gridlabd, place, reach, federation.scratch)

@@ -16,9 +16,9 @@ from tclmech.arrays import wake_compiler
 class Grids:
     """The grid federates, as the market's Engine."""
 
-    def __init__(self, config: MarketConfig, link: Link) -> None:
+    def __init__(self, config: MarketConfig, link: Link, reach: BrokerSettings) -> None:
         self._config, self._link = config, link
-        self._schemas = [config.schema(feeder) for feeder in config.feeders]
+        self._schemas = [reach.spoken(config.schema(feeder)) for feeder in config.feeders]
         self._freshness = [Freshness(feeder.houses) for feeder in config.feeders]
         self._names = [prefixed(config.federation.get("prefix"), feeder.name) for feeder in config.feeders]
         for name in self._names:
@@ -63,7 +63,7 @@ def run_market(folder: Path, reach: BrokerSettings) -> list[str]:
     config = MarketConfig.load(folder)
     largest = max(message_bytes(config.schema(feeder).publication_info()) for feeder in config.feeders)
     with Link(folder / MARKET_CONFIG, reach, config.step_s, largest, late=True) as link:
-        grids = Grids(config, link)
+        grids = Grids(config, link, reach)
         wake_compiler()  # while the grids load their models
         loop.run_market(config, folder, grids)
     return grids.neighbours.notes()

@@ -9,6 +9,7 @@ from typing import Any
 
 from federates.transport import cores
 from federates.transport.messages import Schema
+from federates.transport.packed import PackedSchema
 from federates.transport.ports import LOOPBACK, broker_port
 
 GRID_CONFIG = "grid.helics.json"
@@ -147,6 +148,11 @@ class BrokerSettings:
     core: str | None = None
     interface: str | None = None  # own address, for cores that listen
     timeout_s: float = 60.0
+    private: bool = False  # the federation holds only our grid federates and our market
+
+    def spoken(self, schema: Schema) -> Schema:
+        """The schema that writes and reads this federation's messages."""
+        return PackedSchema.of(schema) if self.private else schema
 
     def configuration(self, path: Path, message_bytes: int) -> dict[str, Any]:
         """The HELICS configuration in a file, completed with these settings, for messages of this size."""

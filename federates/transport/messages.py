@@ -215,7 +215,7 @@ def _columns(message: dict[str, Any], group: Group, properties: Sequence[str]) -
     try:
         entries = [message[name] for name in group.objects]
         table = np.array([_numbers(group, name, list(map(itemgetter(name), entries))) for name in properties])
-        if table.ndim == 2 and table.dtype.kind in "fi" and _real(table).all():
+        if table.ndim == 2 and table.dtype.kind in "fi" and is_real(table).all():
             return dict(zip(properties, table.astype(float, copy=False), strict=True))
     except (KeyError, TypeError, ValueError):
         pass
@@ -226,7 +226,7 @@ def _columns(message: dict[str, Any], group: Group, properties: Sequence[str]) -
             if key not in message[name]:
                 raise MessageError(f"{name}: {key} is missing from the message")
             (value,) = _numbers(group, key, [message[name][key]])
-            if type(value) not in (int, float) or not _real(np.array(float(value))):
+            if type(value) not in (int, float) or not is_real(np.array(float(value))):
                 raise MessageError(f"{name}: {key} is {value!r}, which is not a real reading")
     raise MessageError("the message cannot be read")
 
@@ -241,5 +241,5 @@ def _numbers(group: Group, name: str, values: list[Any]) -> list[Any]:
     return [numbers.get(str(text), text) for text in values]
 
 
-def _real(values: Floats) -> NDArray[np.bool_]:
+def is_real(values: Floats) -> NDArray[np.bool_]:
     return (np.abs(values) < _LARGEST) & (values != _NO_INTEGER)

@@ -1,10 +1,12 @@
 import json
+from functools import partial
 
 import numpy as np
 import pytest
 
 from federates.market.devices.cooling import house_group
 from federates.transport.messages import Freshness, Group, MessageError, Reading, Schema
+from federates.transport.packed import PackedSchema
 from tclcosim.pipeline.market_config import market_config
 from tclcosim.pipeline.plan import make_plan
 
@@ -91,6 +93,42 @@ def test_a_missing_house_or_property_is_named():
 def test_what_is_no_message_is_refused(text):
     with pytest.raises(MessageError, match="message"):
         SCHEMA.decode(text, 2)
+
+
+@pytest.mark.parametrize("model", ["known", "estimated"])
+def test_packed_messages_are_read_as_the_same_messages_in_json(model):
+    settings = {"houses": 20, "hours": 1, "devices": "all", "model": model, "limit_kw": 90}
+    config, rng = market_config(make_plan(None, settings)), np.random.default_rng(0)
+    plain = config.schema(config.feeders[0])
+    packed = PackedSchema.of(plain)
+
+    def drawn(names):
+        fleets = {}
+        for group in plain.groups:
+            for name in names(group):
+                size, words = len(group.objects), group.keywords.get(name)
+                values = rng.integers(len(words), size=size) if words else rng.normal(size=size)
+                fleets.setdefault(group.fleet, {})[name] = values.astype(float)
+        return fleets
+
+    for step in range(1, 12):
+        weather = {name: rng.normal() for name in plain.weather_properties}
+        reading = Reading(rng.normal(), weather, drawn(partial(plain.properties, step=step)))
+        controls = drawn(lambda group: [name for name in group.controls if rng.random() < 0.7])
+        sent = [packed.encode(reading, step).decode(), packed.encode_controls(controls).decode()]
+        np.testing.assert_equal(packed.decode(sent[0], step), reading)
+        np.testing.assert_equal(
+            packed.decode_controls(sent[1]), plain.decode_controls(plain.encode_controls(controls))
+        )
+
+
+def test_a_packed_message_names_the_house_whose_value_is_no_reading():
+    packed, reading = PackedSchema.of(SCHEMA), message()[0]
+    reading.fleets["cooling"]["hvac_load"][2] = np.inf
+    with pytest.raises(MessageError, match=r"^c: hvac_load is inf"):
+        packed.decode(packed.encode(reading), 1)
+    with pytest.raises(ValueError, match="one value for each object"):
+        packed.encode_controls({"cooling": {"cooling_setpoint": np.zeros(2)}})
 
 
 def test_a_repeated_temperature_is_stale_unless_the_house_had_come_to_rest():
