@@ -5,6 +5,7 @@ a journal: a line of JSON, then for each period a count of rows and that many ro
 """
 
 import csv
+import math
 import struct
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -13,17 +14,18 @@ from datetime import datetime
 from itertools import islice
 from pathlib import Path
 from time import monotonic
-from typing import TYPE_CHECKING, BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import orjson
 
+from federates.market.config import MarketConfig
+from federates.market.coordinator import Award
+from federates.market.curves import CURVE_COLUMNS, demand_curves
+from federates.market.ledger import Outcome
 from federates.market.parquet import GROUP_ROWS, ParquetTable
 from federates.market.sums import SUMS_FILE, HouseSums
 from federates.transport.messages import Floats
-
-if TYPE_CHECKING:
-    from federates.market.config import MarketConfig
 
 PERIODS_FILE = "periods.csv"
 TABLES = ("houses", "curves", "steps")
@@ -32,8 +34,9 @@ _BATCH_S = 0.1
 
 class _Period(NamedTuple):
     time_s: int
-    rows: list[list[object]]  # of `periods.csv`: the substation's, and then each feeder's
-    tables: dict[str, Floats]  # each (columns, rows)
+    rows: Sequence[Mapping[str, object]]  # of `periods.csv`: the substation's, and then each feeder's
+    award: Award
+    steps_kw: Floats
 
 
 class Journal:
@@ -41,9 +44,9 @@ class Journal:
     to write one, so there another thread writes them in batches, and seals the houses' rows as they come.
     """
 
-    def __init__(self, folder: Path, config: "MarketConfig") -> None:
+    def __init__(self, folder: Path, config: MarketConfig) -> None:
         feeders = config.feeders
-        self._folder, self._files = folder, ExitStack()
+        self._folder, self._config, self._files = folder, config, ExitStack()
         folders = [folder] + [folder / feeder.name for feeder in feeders if len(feeders) > 1]
         self._periods = []
         for each in folders:
@@ -62,31 +65,29 @@ class Journal:
         self._sealed = None
         if self._thread and "houses" in names:
             self._sealed = self._files.enter_context(closing(ParquetTable(folder, "houses", self._header)))
-        self._columns: dict[str, list[str]] = {}
-        self._batch, self._group = list[_Period](), list[_Period]()
+        self._columns: list[str] = []
+        self._batch: list[_Period] = []
+        self._group, self._held = np.empty(0), 0  # of the houses' periods, laid out as in their journal
         self._writing: Future[None] | None = None
         self._due = 0.0
 
-    def add(
-        self, time: datetime, rows: Sequence[Mapping[str, object]], *tables: Mapping[str, Floats]
-    ) -> None:
+    def add(self, time: datetime, rows: Sequence[Mapping[str, object]], outcome: Outcome) -> None:
         """Write one period. The substation's row goes last, and marks the period as whole."""
-        named, time_s = dict(zip(TABLES, tables, strict=True)), int(time.timestamp())
         if not self._columns:
-            self._begin(rows, named)
-        blocks = {name: np.array(list(named[name].values()), "<f8") for name in {"houses", *self._tables}}
-        self._batch.append(_Period(time_s, [list(row.values()) for row in rows], blocks))
-        full = len(self._batch) * blocks["houses"].shape[1] >= GROUP_ROWS
-        if not self._thread or full or monotonic() > self._due:
-            self._hand_over()
+            self._begin(rows, outcome.houses)
+        time_s, columns = int(time.timestamp()), list(outcome.houses.values())
+        self._group[self._held] = time_s, len(columns[0]), columns
+        self._held += 1
+        self._batch.append(_Period(time_s, rows, outcome.award, outcome.steps_kw))
+        if not self._thread or self._held == len(self._group) or monotonic() > self._due:
+            self._hand_over(self._held == len(self._group))
 
     def close(self) -> None:
         with self._files:
-            self._hand_over()
+            self._hand_over(True)
             if self._writing:
                 self._writing.result()
             if self._sums:
-                self._end_group()
                 (self._folder / SUMS_FILE).write_bytes(
                     orjson.dumps(self._sums.sums, option=orjson.OPT_SERIALIZE_NUMPY)
                 )
@@ -95,49 +96,59 @@ class Journal:
         if self._sealed:
             (self._folder / "houses.journal").unlink()
 
-    def _begin(
-        self, rows: Sequence[Mapping[str, object]], tables: Mapping[str, Mapping[str, Floats]]
-    ) -> None:
-        self._columns = {name: list(columns) for name, columns in tables.items()}
+    def _begin(self, rows: Sequence[Mapping[str, object]], houses: Mapping[str, Floats]) -> None:
+        self._columns = list(houses)
+        columns = {"houses": self._columns, "curves": CURVE_COLUMNS, "steps": ("offset_s", "actual_kw")}
         for name, file in self._tables.items():
-            file.write(orjson.dumps({**self._header, "columns": self._columns[name]}) + b"\n")
+            file.write(orjson.dumps({**self._header, "columns": columns[name]}) + b"\n")
         for text, row in zip(self._periods, rows, strict=True):
             csv.writer(text, lineterminator="\n").writerow(row)
+        count = len(houses[self._columns[0]])
+        layout = [("time_s", "<i8"), ("rows", "<i8"), ("values", "<f8", (len(houses), count))]
+        self._group = np.empty(math.ceil(GROUP_ROWS / count), layout)
 
-    def _hand_over(self) -> None:
+    def _hand_over(self, ends_group: bool) -> None:
         if self._writing:
             self._writing.result()  # so that memory stays bounded, and nothing is written after a failure
-        batch, self._batch, self._due = self._batch, [], monotonic() + _BATCH_S
+        work = self._batch, self._group[: self._held], ends_group
+        self._batch, self._due = [], monotonic() + _BATCH_S
+        if ends_group:
+            self._group, self._held = np.empty_like(self._group), 0
         if self._thread:
-            self._writing = self._thread.submit(self._write, batch)
+            self._writing = self._thread.submit(self._write, *work)
         else:
-            self._write(batch)
+            self._write(*work)
 
-    def _write(self, batch: list[_Period]) -> None:
-        for name, file in self._tables.items():
-            parts: list[bytes | memoryview] = []
-            for period in batch:
-                block = period.tables[name]
-                parts += [struct.pack("<qq", period.time_s, block.shape[1]), block.data]
-            file.write(b"".join(parts))
+    def _write(self, batch: list[_Period], group: np.ndarray, ends_group: bool) -> None:
+        """`group` ends with the batch's periods. Calls are few and large: each one interrupts the market."""
+        for name, file in self._tables.items() if batch else ():
+            file.write(group[-len(batch) :].data if name == "houses" else self._packed(name, batch))
             file.flush()
         for number, text in reversed(list(enumerate(self._periods))):
-            csv.writer(text, lineterminator="\n").writerows(period.rows[number] for period in batch)
+            csv.writer(text, lineterminator="\n").writerows(period.rows[number].values() for period in batch)
             text.flush()
-        for period in batch if self._sums else ():
-            self._group.append(period)
-            if len(self._group) * period.tables["houses"].shape[1] >= GROUP_ROWS:
-                self._end_group()
+        if ends_group and len(group):
+            self._end_group(group)
 
-    def _end_group(self) -> None:
+    def _packed(self, name: str, batch: list[_Period]) -> bytes:
+        if name == "curves":
+            blocks = demand_curves([period.award for period in batch], self._config.price_cap)
+        else:
+            offsets_s = np.arange(self._config.period_steps) * self._config.step_s
+            blocks = [np.array([offsets_s, period.steps_kw], float) for period in batch]
+        return b"".join(
+            struct.pack("<qq", period.time_s, block.shape[1]) + block.tobytes()
+            for period, block in zip(batch, blocks, strict=True)
+        )
+
+    def _end_group(self, group: np.ndarray) -> None:
         """Sum the groups that `houses.parquet` has, so that either way gives the same last digit."""
-        group, self._group = self._group, []
-        if group and self._sums:
-            times_s, block = _joined([(period.time_s, period.tables["houses"]) for period in group])
-            columns = dict(zip(self._columns["houses"], block, strict=True))
+        if self._sums:
+            block = group["values"].swapaxes(0, 1).reshape(len(self._columns), -1)
+            columns = dict(zip(self._columns, block, strict=True))
             self._sums.add(columns)
             if self._sealed:
-                self._sealed.write(times_s, columns)
+                self._sealed.write(np.repeat(group["time_s"], group["rows"]), columns)
 
 
 def seal(folder: Path) -> None:

@@ -8,17 +8,13 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from federates.market.agents import Agents
 from federates.market.config import COOLING, MarketConfig
 from federates.market.coordinator import Award
 from federates.transport.messages import Floats, Reading
 from tclmech import Bids, Strategy
-from tclmech.arrays import filled
-from tclmech.house import Ints
 
-CURVE_POINTS = 80
 _QUANTILES = {"air_min_f": 0, "air_p10_f": 0.1, "air_median_f": 0.5, "air_p90_f": 0.9, "air_max_f": 1}
 _FIRST_COLUMNS = (
     *("air_temperature_f", "setpoint_f", "hvac_kw", "cleared_kw", "bill_usd", "discomfort_f_h"),
@@ -139,61 +135,6 @@ def further_figures(outcome: Outcome) -> dict[str, float]:
         "peak_step_kw": float(outcome.steps_kw.max()),
         **outcome.sums,
     }
-
-
-def demand_curve(award: Award, cap: float) -> dict[str, Floats]:
-    """Points of the demand curve at the head meter, from the cap down, thinned but exact at the clearing."""
-    demand = award.demand
-    prices, kw = filled(demand.price, demand.price.shape), filled(demand.kw, demand.price.shape)
-    keys = _keys(prices, cap)
-    keys.view(float).sort()
-    fixed_kw = award.other_kw + award.correction_kw + demand.demand_kw(cap, cap)
-    points, totals_kw = _thinned(keys, prices, kw, cap, fixed_kw, award.price)
-    return {"price": points, "demand_kw": totals_kw}
-
-
-@njit(cache=True)
-def _place_mask(count: int) -> int:
-    return (1 << int(np.log2(count + 1) + 1)) - 1
-
-
-@njit(cache=True)
-def _keys(prices: Floats, cap: float) -> Ints:
-    """The bits of each flexible price, with its place in the last of them: `argsort` takes much longer."""
-    keys, bits, mask, count = (
-        np.empty(len(prices), np.int64),
-        prices.view(np.int64),
-        _place_mask(len(prices)),
-        0,
-    )
-    for i in range(len(prices)):
-        keys[count] = bits[i] & ~mask | i
-        count += (prices[i] < cap) & (prices[i] > -np.inf)
-    return keys[:count]
-
-
-@njit(cache=True)
-def _thinned(
-    keys: Ints, prices: Floats, kw: Floats, cap: float, fixed_kw: float, price: float
-) -> tuple[Floats, Floats]:
-    """Point n has the n highest bids taken. Even ones are kept, and those about the price."""
-    last, refused, mask = len(keys), int(cap > price), _place_mask(len(prices))
-    for bid in prices:
-        refused += (bid > price) & (bid < cap)
-    keep = np.zeros(last + 1, np.bool_)
-    for n in range(CURVE_POINTS):
-        keep[int(np.rint(n * (last / (CURVE_POINTS - 1))))] = True
-    for n in (1, refused - 1, refused):
-        keep[min(max(n, 0), last)] = True
-    points, totals_kw = np.empty(CURVE_POINTS + 3), np.empty(CURVE_POINTS + 3)
-    points[0], totals_kw[0], count, taken_kw = cap, fixed_kw, 1, 0.0
-    for n in range(last):
-        place = keys[last - 1 - n] & mask
-        taken_kw += kw[place]
-        if keep[n + 1]:
-            points[count], totals_kw[count] = min(prices[place], points[count - 1]), fixed_kw + taken_kw
-            count += 1
-    return points[:count], totals_kw[:count]
 
 
 def _quantile(ordered: Floats, share: float) -> float:

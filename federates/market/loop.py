@@ -6,8 +6,6 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
 from federates.market import ledger
 from federates.market.agents import Agents
 from federates.market.config import MarketConfig
@@ -175,11 +173,6 @@ class Market:
         for each, planned in zip(rows, trade.plans, strict=False):
             each |= planned
         if self._journal:
-            steps = {
-                "offset_s": np.arange(config.period_steps, dtype=float) * config.step_s,
-                "actual_kw": whole.steps_kw,
-            }
-            curve = ledger.demand_curve(trade.award, config.price_cap) if config.tables == "all" else {}
-            self._journal.add(start, rows, whole.houses, curve, steps)
+            self._journal.add(start, rows, whole)
         if self._observer:
             self._observer(rows[0], trade.ledgers)

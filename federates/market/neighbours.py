@@ -9,7 +9,7 @@ import helics
 import numpy as np
 
 from federates.market.config import MarketConfig
-from federates.market.ledger import demand_curve
+from federates.market.curves import demand_curves
 from federates.market.loop import Market, Trade
 from federates.transport import outside
 from federates.transport.configs import prefixed
@@ -93,10 +93,9 @@ class Neighbours:
         if trade is None or trade is self._told:
             return
         self._told = trade
-        curve = demand_curve(trade.award, self._config.price_cap)
-        kw = curve["demand_kw"]
+        prices, kw = demand_curves([trade.award], self._config.price_cap)[0]
         few = np.unique(np.searchsorted(kw, np.linspace(kw[0], kw[-1], DEMAND_POINTS)).clip(0, len(kw) - 1))
-        demand = {"start_s": step * self._config.step_s, "price": curve["price"][few].tolist()}
+        demand = {"start_s": step * self._config.step_s, "price": prices[few].tolist()}
         values: dict[str, float | str] = {
             "price": float(trade.award.price),
             "cleared_kw": float(trade.award.cleared_kw),

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.parquet as pq
 
-from federates.market.ledger import CURVE_POINTS
+from federates.market.curves import CURVE_POINTS
 from tclcosim.report.figures import BLACK, BLUE, GREY, VERMILION, Figure, Trace, figure
 from tclcosim.report.page import Block, fragment
 from tclcosim.results import Run

@@ -30,7 +30,7 @@ def test_rows_sealed_as_they_come_or_after_a_crash_or_only_summed_give_the_same(
         self._sums = self._sealed = None
         close(self)
 
-    monkeypatch.setattr(journal.Journal, "_end_group", lambda self: None)
+    monkeypatch.setattr(journal.Journal, "_end_group", lambda self, group: None)
     monkeypatch.setattr(journal.Journal, "close", leave_only_the_journals)
     sealed = tclcosim.run(out=tmp_path / "sealed", **SMALL)
     assert whole.summary == summed.summary == sealed.summary
