@@ -1,5 +1,6 @@
 """The command line. Status 0 is a finished run, 1 a failed one and 2 bad input."""
 
+import atexit
 import gc
 import io
 import os
@@ -43,6 +44,7 @@ def _about(
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the arrays are small, and the engines need the cores
     gc.set_threshold(20_000)  # start-up makes many objects, and no garbage
+    atexit.register(gc.freeze)  # nor need they be searched for garbage on the way out
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

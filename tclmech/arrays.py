@@ -8,11 +8,17 @@ from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 _FLOAT = np.dtype(float)
+_TYPES: dict[type, np.dtype] = {kind: np.dtype(kind) for kind in (np.float64, np.int64, np.bool_)}
 
 
 def filled(values: ArrayLike, shape: tuple[int, ...], kind: type = np.float64) -> NDArray[Any]:
     """`values`, broadcast to a plain array of this shape and type. One that is so already is not copied."""
-    if type(values) is np.ndarray and values.shape == shape and values.dtype == kind and values.flags.carray:
+    if (
+        type(values) is np.ndarray
+        and values.dtype is _TYPES.get(kind)
+        and values.shape == shape
+        and values.flags.carray
+    ):
         return values
     array: NDArray[Any] = np.empty(shape, kind)
     array[...] = values
@@ -37,20 +43,15 @@ def paired(first: NDArray[np.float64], second: NDArray[np.float64]) -> NDArray[n
     return pairs
 
 
-def sum_where(values: NDArray[np.float64], wanted: NDArray[np.bool_]) -> float:
-    """`values[wanted].sum()` to the last digit, and several times as fast."""
-    return float(np.add.reduce(_chosen(filled(values, wanted.shape), wanted)))
+@njit(cache=True, fastmath={"reassoc"})
+def total(values: NDArray[np.float64]) -> float:
+    """`values.sum()` to rounding, at a fraction of its cost for a thousand values."""
+    found = 0.0
+    for i in range(len(values)):
+        found += values[i]
+    return found
 
 
 def wake_compiler() -> None:
     """The first compiled call in a process takes a third of a second. Make it now."""
-    sum_where(np.zeros(1), np.zeros(1, bool))
-
-
-@njit(cache=True)
-def _chosen(values: NDArray[np.float64], wanted: NDArray[np.bool_]) -> NDArray[np.float64]:
-    chosen, count = np.empty(len(values)), np.uint64(0)
-    for i in range(len(values)):
-        chosen[count] = values[i]
-        count += np.uint64(wanted[i])
-    return chosen[:count]
+    total(np.zeros(1))

@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numba import njit
 from numpy.typing import ArrayLike
 
-from tclmech.arrays import sum_where
+from tclmech.arrays import filled
 from tclmech.house import Floats, Ints
 
 Status = Literal["uncongested", "congested", "infeasible"]
@@ -28,7 +29,7 @@ class Bids(NamedTuple):
 
     def demand_kw(self, price: float, cap: float = np.inf) -> float:
         """Total demand at a price. A bid at or over `cap` is taken at any price."""
-        return sum_where(self.kw, self._taken(price, cap))
+        return _demand_kw(*self._columns(), float(price), float(cap))
 
     def allocation_kw(self, price: float, houses: int, cap: float = np.inf) -> Floats:
         """Each house's demand at a price, equation (11)."""
@@ -36,6 +37,10 @@ class Bids(NamedTuple):
 
     def _taken(self, price: float, cap: float) -> np.ndarray:
         return self.price > price if price < cap else self.price >= cap
+
+    def _columns(self) -> tuple[Floats, Floats]:
+        shape = self.price.shape
+        return filled(self.price, shape), filled(self.kw, shape)
 
 
 class Clearing(NamedTuple):
@@ -58,16 +63,15 @@ def clear(bids: Bids, limit_kw: float, cost: MarginalCost, cap: float = np.inf) 
     are taken or refused together. If demand exceeds the limit even at `cap`, the period is infeasible.
     A seller bids all that it can supply as a negative power at `cap`, and buys it back in steps under that.
     """
-    fixed = bids.price >= cap
-    sound = np.isfinite(bids.kw) & ((bids.kw >= 0) | fixed) & ~np.isnan(bids.price)
-    if not sound.all() or math.isnan(limit_kw):
+    columns, cap = bids._columns(), float(cap)
+    if _unsound(*columns, cap) or math.isnan(limit_kw):
         raise ValueError("a bid needs a price and a finite, non-negative power, and the limit a number")
-    fixed_kw = sum_where(bids.kw, fixed)
+    fixed_kw = _demand_kw(*columns, cap, cap)
     if fixed_kw > limit_kw:
         return Clearing(cap, fixed_kw, "infeasible")
     if isinstance(cost, float) and (free_kw := bids.demand_kw(cost, cap)) + 1e-9 * abs(free_kw) < limit_kw:
         return Clearing(min(float(cost), cap), free_kw, "uncongested")  # most periods, and with no sorting
-    flexible = np.flatnonzero(~fixed & (bids.price > -np.inf) & (bids.kw > 0))
+    flexible = np.flatnonzero((bids.price < cap) & (bids.price > -np.inf) & (bids.kw > 0))
     ordered = flexible[(-bids.price[flexible]).argsort()]
     prices, kw = bids.price[ordered], bids.kw[ordered]
     if not (differs := prices[1:] != prices[:-1]).all():
@@ -142,3 +146,20 @@ def _marginal(cost: MarginalCost, kw: ArrayLike) -> Floats:
 
 def _status(congested: bool) -> Status:
     return "congested" if congested else "uncongested"
+
+
+@njit(cache=True, fastmath={"reassoc"})
+def _demand_kw(prices: Floats, kw: Floats, price: float, cap: float) -> float:
+    found = 0.0
+    for i in range(len(prices)):
+        own_kw = kw[i]
+        found += own_kw if (prices[i] > price) | (prices[i] >= cap) else 0.0
+    return found
+
+
+@njit(cache=True)
+def _unsound(prices: Floats, kw: Floats, cap: float) -> int:
+    count = 0
+    for i in range(len(prices)):
+        count += ~(np.isfinite(kw[i]) & ((kw[i] >= 0) | (prices[i] >= cap))) | np.isnan(prices[i])
+    return count

@@ -61,7 +61,7 @@ class Preferences(NamedTuple):
 
     def of(self, house: Ints, houses: int) -> "Preferences":
         """An entry for each of these houses, out of `houses`."""
-        return Preferences(*[filled(values, (houses,)).take(house) for values in self])
+        return Preferences(*[filled(values, (houses,))[house] for values in self])
 
     def _with(self, min_f: Floats, desired_f: Floats, max_f: Floats) -> "Preferences":
         return Preferences(min_f, desired_f, max_f, self.k)

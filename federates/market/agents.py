@@ -12,7 +12,7 @@ from federates.market.devices.cooling import Cooling
 from federates.market.plugins import load_device
 from federates.transport.messages import Controls, Floats, Reading
 from tclmech import Bids, PriceHistory
-from tclmech.arrays import sum_where
+from tclmech.arrays import filled, total
 from tclmech.clearing import pooled
 from tclmech.house import Bools
 
@@ -52,7 +52,9 @@ class Agents:
     @property
     def bidding_kw(self) -> float:
         """What the units that take part in the market draw together."""
-        return sum([sum_where(kw, kw != 0) for name, kw in self.kw.items() if self.devices[name].fleet.bids])
+        return sum(
+            [total(filled(kw, kw.shape)) for name, kw in self.kw.items() if self.devices[name].fleet.bids]
+        )
 
     def observe(self, step: int, reading: Reading) -> None:
         """Take in one step."""
@@ -68,7 +70,7 @@ class Agents:
         cap, lost = self._config.price_cap, self._lost()
         error = self._config.bid_error
         factor = 1 + error * self._bid_noise.uniform(-1, 1, self.homes) if error else 1.0
-        self.bids, self.silent_kw, sent = {}, {}, list[Bids]()
+        self.bids, self.silent_kw, sent = {}, {}, []
         for name, device in self.devices.items():
             home, asked = device.fleet.home, device.trades or device.bids_with_no_market
             bids = device.bid(step, self.history.statistics) if asked else _NO_BIDS

@@ -5,6 +5,7 @@ It sees the truth, as an observer of the experiment. Nothing here reaches a bid.
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from federates.market.config import COOLING, MarketConfig
 from federates.market.coordinator import Award
 from federates.transport.messages import Floats, Reading
 from tclmech import Bids, Strategy
+from tclmech.arrays import total
 
 _QUANTILES = {"air_min_f": 0, "air_p10_f": 0.1, "air_median_f": 0.5, "air_p90_f": 0.9, "air_max_f": 1}
 _FIRST_COLUMNS = (
@@ -65,16 +67,16 @@ class Ledger:
             self._config.price_cap,
         )
         houses = dict.fromkeys(_FIRST_COLUMNS, np.zeros(0))
-        bidding_kw, sums = np.zeros(self._homes), dict[str, float]()
+        bidding_kw, sums = np.zeros(self._homes), {}
         for name, device in self._devices.items():
             own = self._accounts[name].close(reading.fleets.get(name, {}))
             for column, values in {device.column: self._kw_sums[name] / steps, **own}.items():
                 if name == COOLING:  # whose units are the homes
-                    houses[column] = values + 0.0
+                    houses[column] = values
                 else:
                     houses[column] = np.bincount(device.fleet.home, values, self._homes).astype(float)
                 if name != COOLING or column == device.column:
-                    sums[column] = float(houses[column].sum())
+                    sums[column] = total(houses[column])
             if device.fleet.bids and device.priced:
                 bidding_kw += houses[device.column]
         houses["cleared_kw"] = self.bids.allocation_kw(price, self._homes, cap)
@@ -84,16 +86,18 @@ class Ledger:
             if name == COOLING or device.fleet.bids:
                 bids = self._devices_bids.get(name)
                 if name == COOLING and bids and len(bids.kw) == len(self.bids.kw):  # they are all the bids
-                    won_kw = houses["cleared_kw"].sum()
+                    won_kw = total(houses["cleared_kw"])
                 else:
                     won_kw = bids.allocation_kw(price, len(device.fleet.home), cap).sum() if bids else 0
                 sums[f"cleared_{device.column}"] = float(won_kw)
                 if not device.priced:  # only a forecast, and no part of the bidding load
                     promised_kw -= float(won_kw) + self._silent_kw.get(name, 0.0)
-        sums |= {"bidding_kw": float(bidding_kw.sum()), **self._strategy.figures(self.view, price)}
+        sums |= {"bidding_kw": total(bidding_kw), **self._strategy.figures(self.view, price)}
         sums |= {"fallback_houses": self._fallback, "bid_error_kw": sums["bidding_kw"] - promised_kw}
         actual_kw = (reading.energy_wh - self._energy_wh[0]) / 1000 / (steps * step_h)
-        steps_kw = np.subtract([*self._energy_wh[1:], reading.energy_wh], self._energy_wh) / 1000 / step_h
+        steps_kw = np.array(
+            [(b - a) / 1000 / step_h for a, b in pairwise([*self._energy_wh, reading.energy_wh])]
+        )
         return Outcome(self.award, actual_kw, steps_kw, self._outdoor_f_sum / steps, sums, houses)
 
 
@@ -121,7 +125,7 @@ def figures(outcome: Outcome) -> dict[str, float]:
         "other_forecast_kw": outcome.award.other_kw,
         "correction_kw": outcome.award.correction_kw,
         **{name: _quantile(air_f, share) for name, share in _QUANTILES.items()},
-        "forecast_bias_f": float(error_f.sum()) / len(error_f),
+        "forecast_bias_f": total(error_f) / len(error_f),
         "forecast_rmse_f": _rms(error_f),
         "bid_price_rmse": _rms(houses["bid_price_error"]),
         "fallback_houses": outcome.sums["fallback_houses"],
@@ -145,4 +149,4 @@ def _quantile(ordered: Floats, share: float) -> float:
 
 
 def _rms(values: Floats) -> float:
-    return math.sqrt((values * values).sum() / len(values))
+    return math.sqrt(total(values * values) / len(values))

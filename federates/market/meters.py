@@ -41,7 +41,7 @@ class MeterForecast:
         """What bidders are expected to draw beyond their bids. Call it once, as a period ends."""
         if self._promised_kw is None:
             return 0.0
-        drawn_kw = float(np.add.reduce(self._period_kw)) / len(self._period_kw)
+        drawn_kw = sum(self._period_kw) / len(self._period_kw)
         return self._correction_kw(drawn_kw - self._promised_kw, drawn_kw)
 
     def promise(self, bidding_kw: float) -> None:

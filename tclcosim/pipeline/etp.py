@@ -21,7 +21,7 @@ from tclcosim.pipeline.devices import Kind, Simulated
 from tclcosim.pipeline.devices.cooling import LATENT_FRACTION
 from tclcosim.pipeline.etp_kernels import LOCKOUT_S, houses_step, thermostats
 from tclmech import Envelope, ThermalModel
-from tclmech.arrays import filled
+from tclmech.arrays import filled, total
 from tclmech.devices.heater import output, pump_curves
 from tclmech.devices.solar import sun_direction
 from tclmech.house import Ints
@@ -150,7 +150,7 @@ class EtpGrid:
             outside.total_over_sensible[step],
         )
         hvac_kw, self._next_air_f, self._next_mass_f = now[0], now[2], now[3]
-        self.cooling_kw, other_kw = np.add.reduce(now[:2], axis=1).tolist()
+        self.cooling_kw, other_kw = total(hvac_kw), total(now[1])
         self.feeder_kw: float = self.cooling_kw + other_kw + self._fixed_load_kw + loads_kw
         if given:
             heaters = {

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow.parquet as pq
 
 from federates.market.curves import CURVE_POINTS
@@ -32,10 +33,9 @@ def picker(run: Run) -> list[Block]:
     demand_kw = np.frombuffer(points, "<f4")[::2]
     congested = periods["status"] == "congested"
     first = periods["price"][congested].idxmax() if congested.any() else periods["actual_kw"].idxmax()
+    stamp = "%a %Y-%m-%d %H:%M" + ":%S" * bool(run.summary["period_s"] % 60) + " %Z"
     data = {name: periods[name] for name in _FACTS} | {
-        "time": periods["time"].dt.strftime(
-            "%a %Y-%m-%d %H:%M" + ":%S" * bool(run.summary["period_s"] % 60) + " %Z"
-        ),
+        "time": [time.strftime(stamp) for time in pd.DatetimeIndex(periods["time"]).to_pydatetime()],
         "counts": counts,
         "stepped": stepped,
         "margin_pct": run.summary["margin_pct"],

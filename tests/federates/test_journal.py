@@ -1,4 +1,4 @@
-"""The tables are the same however a period reaches them, and the quick sums are numpy's."""
+"""The tables are the same however a period reaches them, and the quick quantiles are numpy's."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 
 import tclcosim
 from federates.market import journal, ledger
-from tclmech.arrays import sum_where
+from federates.market.coordinator import Award
+from federates.market.curves import CURVE_POINTS, demand_curves
+from tclmech import Bids
 
 SMALL = {
     "engine": "etp",
@@ -45,10 +47,24 @@ def test_rows_sealed_as_they_come_or_after_a_crash_or_only_summed_give_the_same(
 
 
 @given(st.integers(0, 1000), st.integers(1, 400))
-def test_quick_quantiles_and_sums_are_numpy_s_to_the_last_digit(seed, count):
+def test_quick_quantiles_are_numpy_s_to_the_last_digit(seed, count):
     values = np.random.default_rng(seed).normal(75, 3, count)
     shares = list(ledger._QUANTILES.values())
     assert [ledger._quantile(np.sort(values), share) for share in shares] == np.quantile(
         values, shares
     ).tolist()
-    assert sum_where(values, values > 75) == values[values > 75].sum()
+
+
+@given(st.integers(0, 1000), st.lists(st.integers(0, 300), min_size=1, max_size=5))
+def test_each_point_of_a_batch_of_curves_is_the_demand_just_under_its_price(seed, counts):
+    random, cap, awards = np.random.default_rng(seed), 0.3, []
+    for count in counts:
+        prices = np.where(random.random(count) < 0.1, -np.inf, random.normal(0.1, 0.2, count))
+        bids = Bids(np.arange(count), prices, random.uniform(0, 5, count))
+        awards.append(Award(random.uniform(0, cap), "congested", 0.0, 40.0, 2.0, bids))
+    for award, (prices, kw) in zip(awards, demand_curves(awards, cap), strict=True):
+        bids = award.demand
+        assert prices[0] == cap and len(prices) <= CURVE_POINTS + 3
+        assert np.allclose(kw, [42 + bids.kw[bids.price >= price].sum() for price in prices], rtol=1e-12)
+        for lowest in (award.price, -np.inf):
+            assert np.isclose(kw, 42 + bids.kw[bids.price > lowest].sum(), rtol=1e-12).any()

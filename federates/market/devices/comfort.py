@@ -25,7 +25,9 @@ class Comfort(Account):
     ) -> None:
         self._fitted, self._setpoint_f, self._overridden = fitted, setpoint_f, overridden
         self.view, self._desired_f, self._running, self._step_h = view, desired_f, running, step_h
-        self._air_f, self._wishes_f, self._runs = list[Floats](), list[Floats](), list[Bools]()
+        self._air_f: list[Floats] = []
+        self._wishes_f: list[Floats] = []
+        self._runs: list[Bools] = []
 
     def add(self, step: int, readings: Columns) -> None:
         self._air_f.append(readings["air_temperature"])

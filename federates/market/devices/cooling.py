@@ -274,7 +274,10 @@ class Cooling(Device):
 
 @njit(cache=True)
 def _own_kw(drawn_kw: Floats, running: Bools, absent: Bools) -> Floats:
-    return drawn_kw * (running & ~absent)
+    own_kw = np.empty(len(running))
+    for i in range(len(running)):
+        own_kw[i] = drawn_kw[i] * (running[i] & ~absent[i])
+    return own_kw
 
 
 def _lockout_steps(first: Columns, step_s: int) -> tuple[Ints, Ints]:
