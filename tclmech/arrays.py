@@ -8,14 +8,13 @@ from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 _FLOAT = np.dtype(float)
-_TYPES: dict[type, np.dtype] = {kind: np.dtype(kind) for kind in (np.float64, np.int64, np.bool_)}
 
 
 def filled(values: ArrayLike, shape: tuple[int, ...], kind: type = np.float64) -> NDArray[Any]:
     """`values`, broadcast to a plain array of this shape and type. One that is so already is not copied."""
     if (
         type(values) is np.ndarray
-        and values.dtype is _TYPES.get(kind)
+        and values.dtype == kind  # what a compiled loop returns has an equal type, but not the same object
         and values.shape == shape
         and values.flags.carray
     ):

@@ -61,7 +61,7 @@ class Preferences(NamedTuple):
 
     def of(self, house: Ints, houses: int) -> "Preferences":
         """An entry for each of these houses, out of `houses`."""
-        return Preferences(*[filled(values, (houses,))[house] for values in self])
+        return Preferences(*[filled(values, (houses,)).take(house) for values in self])
 
     def _with(self, min_f: Floats, desired_f: Floats, max_f: Floats) -> "Preferences":
         return Preferences(min_f, desired_f, max_f, self.k)
@@ -88,7 +88,7 @@ class TwoSlopes(Preferences):
         return made
 
     def of(self, house: Ints, houses: int) -> Preferences:
-        return self.make(super().of(house, houses), filled(self.k_below, (houses,))[house])
+        return self.make(super().of(house, houses), filled(self.k_below, (houses,)).take(house))
 
     def _with(self, min_f: Floats, desired_f: Floats, max_f: Floats) -> Preferences:
         return self.make(super()._with(min_f, desired_f, max_f), self.k_below)
