@@ -27,6 +27,8 @@ class Neighbours:
         self._config, self._link, keys = config, link, config.federation
         self._prefix = keys.get("prefix")
         self._told: Trade | None = None
+        news = {name: prefixed(self._prefix, f"market/{name}") for name in ("price", "cleared_kw", "demand")}
+        self._heard = {name: key for name, key in news.items() if link.is_heard(key)}
         units = {
             "price_key": outside.PRICE_UNITS,
             "limit_key": outside.POWER_UNITS,
@@ -90,7 +92,7 @@ class Neighbours:
 
     def announce(self, step: int, trade: Trade | None) -> None:
         """Publish the period that starts at `step`, if it has just been cleared."""
-        if trade is None or trade is self._told:
+        if trade is None or trade is self._told or not self._heard:
             return
         self._told = trade
         prices, kw = demand_curves([trade.award], self._config.price_cap)[0]
@@ -101,9 +103,8 @@ class Neighbours:
             "cleared_kw": float(trade.award.cleared_kw),
             "demand": json.dumps(demand | {"kw": kw[few].tolist()}),
         }
-        for name, value in values.items():
-            if (key := prefixed(self._prefix, f"market/{name}")) in self._link.publications:
-                self._link.publish(key, value)
+        for name, key in self._heard.items():
+            self._link.publish(key, values[name])
 
     def notes(self) -> list[str]:
         """A publisher that has left looks like one that has nothing new, so say when each last spoke."""

@@ -51,7 +51,7 @@ class Link:
         self._file, self._configuration = config, reach.configuration(config, message_bytes)
         self.name = str(self._configuration.get("name", ""))
         self._timeout_s, self._step_s, self._late = reach.timeout_s, step_s, late
-        self._message_bytes = message_bytes
+        self._message_bytes, self._private = message_bytes, reach.private
         self._heartbeat, self._step = Heartbeat(), 0
         self._watch: Watch | None = None
         self.publications: dict[str, helics.HelicsPublication] = {}
@@ -99,6 +99,13 @@ class Link:
         if key not in self._targets:
             raise ConfigError(f"{self._file}: the subscription to {key} is missing")
         return self._targets[key]
+
+    def is_heard(self, key: str) -> bool:
+        """Whether we publish `key` and someone may read it. Nobody joins a private federation late."""
+        if key not in self.publications or not self._private:
+            return key in self.publications
+        readers = helics.HELICS_HANDLE_OPTION_CONNECTIONS
+        return bool(helics.helicsPublicationGetOption(self.publications[key], readers))
 
     def publish(self, key: str, value: bytes | str | complex) -> None:
         if key not in self.publications:

@@ -5,10 +5,10 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from federations import federation, generated, succeed
+from federations import HOUR, federation, generated, succeed
 from feeder_tools import FEEDER
 
-from tclcosim import InputError
+from tclcosim import InputError, run
 
 
 def tied(key, kind, owner, name, **more):
@@ -64,6 +64,19 @@ def test_a_models_own_interfaces_are_served(tmp_path, request, engine):
     assert set(seen["dso/fuse"]) == {"CLOSED"} and seen["dso/clock"][5] == "2009-07-10 17:00:00 EDT"
     shop = {"constant_power_B": "1000.000000-2000.000000j VA", "phases": "ABCN"}
     assert json.loads(seen["dso/bundle"][31]) == {"shop": shop}
+
+
+def test_a_model_hears_the_market_in_a_run_with_no_other_federate(tmp_path):
+    theirs = {"name": "dso", "subscriptions": [tied("market/price", "double", "fuse", "mean_repair_time")]}
+    settings = own_model(tmp_path, theirs)
+    with open(settings["feeder"], "a") as model:
+        model.write("module tape;\n")
+        model.write(
+            "object recorder { parent fuse; property mean_repair_time; interval 300; file heard.csv; }\n"
+        )
+    done = run(HOUR | settings, tmp_path / "run", report=False)
+    heard = pd.read_csv(done.folder / "recorded_heard.csv", comment="#", header=None)[1]
+    assert heard.iloc[-1] == pytest.approx(done.periods["price"].iloc[-1], rel=1e-4)
 
 
 def test_a_property_that_is_not_there_is_named(tmp_path):
