@@ -5,12 +5,13 @@ import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
+from itertools import cycle
 from pathlib import Path
 
 import psutil
 from measure import Cost
 
-TURN_S = 1.0
+TURN_S, SAMPLE_S = 1.0, 0.1
 
 
 def measure_in_turns(commands: Mapping[str, tuple[Sequence[object], Path]]) -> dict[str, Cost]:
@@ -25,10 +26,13 @@ def measure_in_turns(commands: Mapping[str, tuple[Sequence[object], Path]]) -> d
             if name not in trees:
                 words, cwd = commands[name]
                 trees[name] = [psutil.Popen(list(map(str, words)), cwd=cwd, stdout=output, stderr=output)]
+            _to_first_cores(trees[name])
             _tell(trees[name][::-1], "resume")
-            root, status = trees[name][0], None
-            with suppress(psutil.TimeoutExpired):
-                status = root.wait(TURN_S)
+            root, status, mb = trees[name][0], None, costs[name].peak_mb
+            while status is None and time.perf_counter() < began + TURN_S:
+                mb = max(mb, sum(memory.rss for memory in _tell(trees[name], "memory_info")) / 1e6)
+                with suppress(psutil.TimeoutExpired):
+                    status = root.wait(SAMPLE_S)
             if status is None:
                 root.suspend()
                 trees[name] = [root, *root.children(recursive=True)]
@@ -37,10 +41,18 @@ def measure_in_turns(commands: Mapping[str, tuple[Sequence[object], Path]]) -> d
             elif status:
                 output.seek(0)
                 raise subprocess.SubprocessError(f"{name} ended with {status}:\n{output.read()[-2000:]!r}")
-            wall_s = costs[name].wall_s + time.perf_counter() - began
-            mb = sum(memory.rss for memory in _tell(trees[name], "memory_info")) / 1e6
-            costs[name] = Cost(wall_s, max(costs[name].peak_mb, mb))
+            costs[name] = Cost(costs[name].wall_s + time.perf_counter() - began, mb)
     return costs
+
+
+def _to_first_cores(processes: Sequence[psutil.Process]) -> None:
+    """GridLAB-D ties itself to a core that no other engine has, and cores drift apart in speed."""
+    if hasattr(psutil.Process, "cpu_affinity"):
+        cores = cycle(psutil.Process().cpu_affinity())
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                if len(process.cpu_affinity()) == 1:
+                    process.cpu_affinity([next(cores)])
 
 
 def _tell(processes: Sequence[psutil.Process], method: str) -> list:
