@@ -18,6 +18,8 @@ TAIL_DEGREES = 30
 """A spread that is itself estimated gives errors the tails of Student's t."""
 CALIBRATION = 0.1
 """Standard deviations that a period over the limit adds to the margin."""
+ROUNDING_KW = 1e-6
+"""A smaller spread is rounding. Samples are scaled by the spread, so it would otherwise be learnt from."""
 
 
 class Mean:
@@ -82,7 +84,7 @@ class OtherLoad:
         self._usual.add(change_kw**2)
         self._past.append((self._level_kw, self._lag_kw, self._step_variance()))
         level_kw, lag_kw, variance = self._past[0]
-        if len(self._past) == self._past.maxlen and variance > 0:
+        if len(self._past) == self._past.maxlen and variance > ROUNDING_KW**2:
             came_kw = sum(each[0] for each in list(self._past)[self._gap :]) / self._period_steps - level_kw
             scale_kw = math.sqrt(max(variance, self._past[-1][2]))
             self._ratio.add(((came_kw - lag_kw @ self._fit.weights) / scale_kw) ** 2)
@@ -116,7 +118,7 @@ class BidError:
         square = (error_kw - features @ self._fit.weights) ** 2
         self._recent.add(square / size_kw)
         self._usual.add(square / size_kw)
-        if scale_kw := math.sqrt(self.variance(drawn_kw)):
+        if (scale_kw := math.sqrt(self.variance(drawn_kw))) > ROUNDING_KW:
             self._fit.add(features / scale_kw, error_kw / scale_kw)
         self._last_kw = error_kw
         self._mean.add(error_kw)

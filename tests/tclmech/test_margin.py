@@ -47,3 +47,16 @@ def test_the_share_over_the_limit_is_the_risk_whatever_the_tails(risk, degrees):
         over.append(error > margin.kw(1.0))
         margin.add(over[-1])
     assert np.mean(over) == pytest.approx(risk, rel=0.15)
+
+
+def test_rounding_before_the_first_real_change_teaches_nothing():
+    changes_kw = np.random.default_rng(1).normal(0, 5, 30)
+
+    def learnt(residues_kw):
+        other, bids = OtherLoad(60, 5), BidError(300, 0.5)
+        for kw in (*residues_kw, *changes_kw):
+            other.add(kw)
+            bids.add(kw, 1000.0)
+        return other.change_kw(), other.variance(), bids.correction_kw(), bids.variance(1000.0)
+
+    assert learnt([2e-13, -5e-13, 1e-12]) == pytest.approx(learnt([0.0, 0.0, 0.0]), rel=1e-9)
