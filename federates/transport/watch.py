@@ -34,7 +34,9 @@ def ask(core: helics.HelicsCore, target: str, question: str, within_s: float = 1
     asker = threading.Thread(target=wait, daemon=True)
     asker.start()
     asker.join(within_s)
-    return next((each for each in answers if not (isinstance(each, dict) and "error" in each)), None)
+    answer = answers[0] if answers else None
+    # No question of ours has text for an answer, but a federate that is going down may give some.
+    return None if isinstance(answer, str) or (isinstance(answer, dict) and "error" in answer) else answer
 
 
 class Watch:
