@@ -12,12 +12,7 @@ _FLOAT = np.dtype(float)
 
 def filled(values: ArrayLike, shape: tuple[int, ...], kind: type = np.float64) -> NDArray[Any]:
     """`values`, broadcast to a plain array of this shape and type. One that is so already is not copied."""
-    if (
-        type(values) is np.ndarray
-        and values.dtype == kind  # what a compiled loop returns has an equal type, but not the same object
-        and values.shape == shape
-        and values.flags.carray
-    ):
+    if type(values) is np.ndarray and values.shape == shape and values.dtype == kind and values.flags.carray:
         return values
     array: NDArray[Any] = np.empty(shape, kind)
     array[...] = values

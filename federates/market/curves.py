@@ -6,7 +6,6 @@ import numpy as np
 from numba import njit
 
 from federates.market.coordinator import Award
-from tclmech.arrays import filled
 from tclmech.house import Floats, Ints
 
 CURVE_POINTS = 80
@@ -18,10 +17,9 @@ def demand_curves(awards: Sequence[Award], cap: float) -> list[Floats]:
 
     The periods go through each loop together, which leaves the interpreter to other threads meanwhile.
     """
-    demands = [award.demand for award in awards]
-    prices = np.frombuffer(b"".join([filled(bids.price, bids.price.shape).data for bids in demands]))
-    kw = np.frombuffer(b"".join([filled(bids.kw, bids.price.shape).data for bids in demands]))
-    starts = np.cumsum([0, *(len(bids.price) for bids in demands)])
+    own_prices, own_kw = zip(*(award.demand._columns() for award in awards), strict=True)
+    prices, kw = (np.frombuffer(b"".join([each.data for each in parts])) for parts in (own_prices, own_kw))
+    starts = np.cumsum([0, *map(len, own_prices)])
     keys = _keys(prices, starts, cap)
     keys.view(float).sort()
     terms = np.array([(award.other_kw + award.correction_kw, award.price) for award in awards], float)

@@ -10,6 +10,7 @@ from federates.market import journal, ledger
 from federates.market.coordinator import Award
 from federates.market.curves import CURVE_POINTS, demand_curves
 from tclmech import Bids
+from tclmech.arrays import total
 
 SMALL = {
     "engine": "etp",
@@ -53,6 +54,12 @@ def test_quick_quantiles_are_numpy_s_to_the_last_digit(seed, count):
     assert [ledger._quantile(np.sort(values), share) for share in shares] == np.quantile(
         values, shares
     ).tolist()
+
+
+@given(st.integers(0, 1000), st.integers(0, 400))
+def test_the_quick_sum_is_numpy_s_to_rounding(seed, count):
+    values = np.random.default_rng(seed).normal(75, 3, count)
+    assert np.isclose(total(values), values.sum(), rtol=1e-13, atol=0)
 
 
 @given(st.integers(0, 1000), st.lists(st.integers(0, 300), min_size=1, max_size=5))
